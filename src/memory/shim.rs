@@ -1,0 +1,72 @@
+//! The loom switch: the standard primitives, or loom's under `--cfg async_tas_loom`.
+
+#[cfg(not(async_tas_loom))]
+mod chosen {
+    pub(crate) use std::sync::{Mutex, MutexGuard, atomic};
+
+    /// `std::cell::UnsafeCell` with the interface of loom's.
+    #[derive(Debug)]
+    pub(crate) struct UnsafeCell<T: ?Sized>(std::cell::UnsafeCell<T>);
+
+    impl<T> UnsafeCell<T> {
+        pub(crate) const fn new(value: T) -> Self {
+            Self(std::cell::UnsafeCell::new(value))
+        }
+
+        pub(crate) fn into_inner(self) -> T {
+            self.0.into_inner()
+        }
+    }
+
+    impl<T: ?Sized> UnsafeCell<T> {
+        #[inline(always)]
+        pub(crate) fn with<R>(&self, read: impl FnOnce(*const T) -> R) -> R {
+            read(self.0.get())
+        }
+
+        #[inline(always)]
+        pub(crate) fn with_mut<R>(&self, write: impl FnOnce(*mut T) -> R) -> R {
+            write(self.0.get())
+        }
+    }
+
+    /// A `SeqCst` store already orders itself before later `SeqCst` loads.
+    #[inline(always)]
+    pub(crate) fn after_register_store() {}
+
+    /// 64 bits that differ from call to call, from keys that the operating system chose.
+    pub(crate) fn entropy() -> u64 {
+        std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
+    }
+
+    /// A `const fn`, except under loom, whose primitives cannot be made in one.
+    macro_rules! const_fn {
+        ($(#[$meta:meta])* $vis:vis fn $($rest:tt)*) => { $(#[$meta])* $vis const fn $($rest)* };
+    }
+    pub(crate) use const_fn;
+}
+
+#[cfg(async_tas_loom)]
+mod chosen {
+    pub(crate) use loom::cell::UnsafeCell;
+    pub(crate) use loom::sync::{Mutex, MutexGuard, atomic};
+
+    /// loom treats `SeqCst` loads and stores as acquire and release, but does model fences.
+    pub(crate) fn after_register_store() {
+        atomic::fence(atomic::Ordering::SeqCst);
+    }
+
+    /// The same series in every execution, as loom requires.
+    pub(crate) fn entropy() -> u64 {
+        use std::sync::atomic::{AtomicU64, Ordering};
+        loom::lazy_static! { static ref CALLS: AtomicU64 = AtomicU64::new(0); }
+        CALLS.fetch_add(1, Ordering::Relaxed)
+    }
+
+    macro_rules! const_fn {
+        ($($function:tt)*) => { $($function)* };
+    }
+    pub(crate) use const_fn;
+}
+
+pub(crate) use chosen::*;
