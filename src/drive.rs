@@ -117,7 +117,12 @@ impl<A: Algorithm, C: Coins> Paced<A, C> {
     /// A call that has touched nothing yet, and takes one step a turn.
     #[inline]
     pub(crate) const fn new(coins: C) -> Self {
-        Self { call: None, pace: 1, steps: 0, coins }
+        Self {
+            call: None,
+            pace: 1,
+            steps: 0,
+            coins,
+        }
     }
 
     #[inline]
@@ -138,7 +143,9 @@ impl<A: Algorithm, C: Coins> Paced<A, C> {
             self.steps = self.steps.saturating_add(finish.steps);
             return Some(finish.outcome);
         }
-        let call = self.call.get_or_insert_with(|| seat.algorithm.begin(&mut self.coins));
+        let call = self
+            .call
+            .get_or_insert_with(|| seat.algorithm.begin(&mut self.coins));
         for _ in 0..self.pace {
             self.steps = self.steps.saturating_add(1);
             if let Some(outcome) = seat.step(call, &mut self.coins) {

@@ -5,6 +5,9 @@
 
 // Each module imports only from those below it.
 #[cfg(feature = "std")]
+mod sync;
+
+#[cfg(feature = "std")]
 mod oneshot;
 
 #[cfg(feature = "std")]
@@ -22,9 +25,17 @@ mod machine;
 pub use machine::Outcome;
 #[cfg(feature = "std")]
 pub use oneshot::{GroupElection, Tas};
+#[cfg(feature = "std")]
+pub use sync::{
+    Election, MappedMutexGuard, Mutex, MutexGuard, Name, Names, OnceCell, OwnedMappedMutexGuard,
+    OwnedMutexGuard, OwnedName, Role, SetError, TryLockError,
+};
 
 /// The futures that this crate's methods return.
 #[cfg(feature = "std")]
 pub mod future {
     pub use crate::oneshot::Attempt;
+    pub use crate::sync::{
+        Acquire, AcquireOwned, Elect, GetOrInit, GetOrTryInit, Lock, LockOwned, Wait,
+    };
 }

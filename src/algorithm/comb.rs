@@ -96,7 +96,13 @@ pub struct Mended;
 impl Rule for Mended {
     #[inline]
     fn stays(race: &Race) -> bool {
-        !matches!(race, Race::Descend { split: RandomSplit::START, .. })
+        !matches!(
+            race,
+            Race::Descend {
+                split: RandomSplit::START,
+                ..
+            }
+        )
     }
 }
 
@@ -107,7 +113,11 @@ pub struct CombCall<C, R = Mended>(Phase<C>, PhantomData<R>);
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 enum Phase<C> {
     Enter(Enter),
-    Both { inner: C, race: Race, inner_next: bool },
+    Both {
+        inner: C,
+        race: Race,
+        inner_next: bool,
+    },
     RaceAlone(Race),
     Duel(Duel),
 }
@@ -133,7 +143,11 @@ where
     fn access(&self, shape: &Self::Shape) -> Access {
         match &self.0 {
             Phase::Enter(enter) => enter.access(&()),
-            Phase::Both { inner, inner_next: true, .. } => woven(inner.access(&shape.0), 0),
+            Phase::Both {
+                inner,
+                inner_next: true,
+                ..
+            } => woven(inner.access(&shape.0), 0),
             Phase::Both { race, .. } | Phase::RaceAlone(race) => {
                 woven(race.access(&shape.rat_race()), 1)
             }
@@ -158,7 +172,11 @@ where
                 },
                 Passage::Deflected => return LOST,
             },
-            Phase::Both { inner, race, inner_next: inner_next @ true } => {
+            Phase::Both {
+                inner,
+                race,
+                inner_next: inner_next @ true,
+            } => {
                 *inner_next = false;
                 match inner.advance(&shape.0, seen, coins)? {
                     Outcome::Won => Phase::Duel(Duel::new(Side::First)),
@@ -166,7 +184,9 @@ where
                     Outcome::Lost => return LOST,
                 }
             }
-            Phase::Both { race, inner_next, .. } => {
+            Phase::Both {
+                race, inner_next, ..
+            } => {
                 *inner_next = true;
                 match race.advance(&shape.rat_race(), seen, coins)? {
                     Outcome::Won => Phase::Duel(Duel::new(Side::Second)),

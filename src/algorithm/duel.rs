@@ -49,7 +49,10 @@ enum Phase {
 impl Duel {
     #[inline(always)]
     pub(crate) const fn new(side: Side) -> Self {
-        Self { side, phase: Phase::Claim(Outcome::Won) }
+        Self {
+            side,
+            phase: Phase::Claim(Outcome::Won),
+        }
     }
 }
 

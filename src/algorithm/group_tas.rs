@@ -58,7 +58,10 @@ impl LogStar {
     /// Sizes the election for [`n` callers](super#what-n-means).
     #[must_use]
     pub const fn new(n: usize) -> Self {
-        Self { gate: LocationOblivious::new(n), gated: 2 * Size::new(n).log_star() }
+        Self {
+            gate: LocationOblivious::new(n),
+            gated: 2 * Size::new(n).log_star(),
+        }
     }
 }
 
@@ -67,14 +70,21 @@ impl LogLog {
     #[must_use]
     pub const fn new(n: usize) -> Self {
         // A gate leaves 16 callers on average, and each stage after it sheds one.
-        Self { gate: ReadWriteOblivious::new(n), gated: 16 }
+        Self {
+            gate: ReadWriteOblivious::new(n),
+            gated: 16,
+        }
     }
 }
 
 impl<G: Copy> GroupTas<G> {
     #[inline]
     fn path(&self) -> Path<G> {
-        Path { gate: self.gate, gated: self.gated, length: None }
+        Path {
+            gate: self.gate,
+            gated: self.gated,
+            length: None,
+        }
     }
 }
 

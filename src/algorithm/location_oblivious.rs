@@ -85,7 +85,12 @@ impl Machine for Draw {
     }
 
     #[inline]
-    fn advance(&mut self, _: &LocationOblivious, seen: Word, _: &mut impl Coins) -> Option<Outcome> {
+    fn advance(
+        &mut self,
+        _: &LocationOblivious,
+        seen: Word,
+        _: &mut impl Coins,
+    ) -> Option<Outcome> {
         match *self {
             Self::Mark(level) => {
                 *self = Self::LookAbove(level);

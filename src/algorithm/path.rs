@@ -34,7 +34,11 @@ impl Path {
     /// A path without group elections.
     #[inline]
     pub(crate) const fn plain(length: Option<u32>) -> Self {
-        Self { gate: LocationOblivious::new(2), gated: 0, length }
+        Self {
+            gate: LocationOblivious::new(2),
+            gated: 0,
+            length,
+        }
     }
 }
 

@@ -149,17 +149,29 @@ pub enum Race {
 }
 
 impl Race {
-    pub(crate) const START: Self = Self::Descend { node: ROOT, split: RandomSplit::START };
+    pub(crate) const START: Self = Self::Descend {
+        node: ROOT,
+        split: RandomSplit::START,
+    };
 
     #[inline]
     fn leave_splitter(node: u32, turn: Turn, shape: &RatRace, coins: &mut impl Coins) -> Self {
         if turn == Turn::Stop {
-            Self::Climb { node, trio: Trio::STOPPER }
+            Self::Climb {
+                node,
+                trio: Trio::STOPPER,
+            }
         } else if node >= shape.leaves() {
-            Self::Path { leaf: node, walk: Walk::begin(&shape.leaf_path(), coins) }
+            Self::Path {
+                leaf: node,
+                walk: Walk::begin(&shape.leaf_path(), coins),
+            }
         } else {
             let node = 2 * node + u32::from(turn == Turn::Right);
-            Self::Descend { node, split: RandomSplit::START }
+            Self::Descend {
+                node,
+                split: RandomSplit::START,
+            }
         }
     }
 
@@ -168,8 +180,15 @@ impl Race {
         if node == ROOT {
             return Self::Final(Duel::new(Side::First));
         }
-        let side = if node % 2 == 0 { Side::First } else { Side::Second };
-        Self::Climb { node: node / 2, trio: Trio::from_child(side) }
+        let side = if node % 2 == 0 {
+            Side::First
+        } else {
+            Side::Second
+        };
+        Self::Climb {
+            node: node / 2,
+            trio: Trio::from_child(side),
+        }
     }
 }
 
@@ -183,9 +202,9 @@ impl Machine for Race {
             Self::Descend { node, split } => split.access(&()).at(RatRace::node_at(*node)),
             Self::Path { leaf, walk } => walk.access(&shape.leaf_path()).at(shape.path_at(*leaf)),
             Self::Backup(walk) => walk.access(&BACKUP).at(shape.backup_at()),
-            Self::Climb { node, trio } => {
-                trio.access(&()).at(RatRace::node_at(*node) + splitter::REGISTERS)
-            }
+            Self::Climb { node, trio } => trio
+                .access(&())
+                .at(RatRace::node_at(*node) + splitter::REGISTERS),
             Self::Final(duel) => duel.access(&()),
         }
     }
@@ -197,9 +216,10 @@ impl Machine for Race {
                 Self::leave_splitter(*node, split.advance(&(), seen, coins)?, shape, coins)
             }
             Self::Path { leaf, walk } => match walk.advance(&shape.leaf_path(), seen, coins)? {
-                Exit::Decided(Outcome::Won) => {
-                    Self::Climb { node: *leaf, trio: Trio::from_child(Side::First) }
-                }
+                Exit::Decided(Outcome::Won) => Self::Climb {
+                    node: *leaf,
+                    trio: Trio::from_child(Side::First),
+                },
                 Exit::Decided(Outcome::Lost) => return Some(Outcome::Lost),
                 Exit::FellOff => Self::Backup(Walk::begin(&BACKUP, coins)),
             },

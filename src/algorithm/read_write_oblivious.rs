@@ -15,7 +15,17 @@ use super::size::Size;
 use crate::machine::{Access, Algorithm, Coins, Machine, Odds, Op, Outcome, Register, Word};
 
 /// 2^-(1.5^i) for each level `i` that the largest `n` has.
-const WRITE_ODDS: [u32; 9] = [2_147_483_648, 1_518_500_250, 902_905_651, 413_984_066, 128_527_337, 22_233_781, 1_599_706, 30_873, 83];
+const WRITE_ODDS: [u32; 9] = [
+    2_147_483_648,
+    1_518_500_250,
+    902_905_651,
+    413_984_066,
+    128_527_337,
+    22_233_781,
+    1_599_706,
+    30_873,
+    83,
+];
 
 /// A group election in O(log log k) steps, which elects at most 16 of `k` callers on average.
 ///
@@ -43,7 +53,10 @@ impl ReadWriteOblivious {
         while 3_u32.pow(levels) < n.log() << levels {
             levels += 1;
         }
-        Self { n, levels: levels as u8 }
+        Self {
+            n,
+            levels: levels as u8,
+        }
     }
 
     #[inline]

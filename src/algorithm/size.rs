@@ -68,7 +68,10 @@ mod tests {
         ];
         for (n, clamped, log, log_star) in table {
             let size = Size::new(n);
-            assert_eq!((size.get(), size.log(), size.log_star()), (clamped, log, log_star));
+            assert_eq!(
+                (size.get(), size.log(), size.log_star()),
+                (clamped, log, log_star)
+            );
         }
     }
 }

@@ -100,7 +100,8 @@ impl Growing {
 impl Registers for Growing {
     #[inline(always)]
     fn load(&self, register: Register) -> Word {
-        self.find(register, LazyBox::get).map_or(0, |found| found.load(Ordering::SeqCst) as Word)
+        self.find(register, LazyBox::get)
+            .map_or(0, |found| found.load(Ordering::SeqCst) as Word)
     }
 
     #[inline(always)]

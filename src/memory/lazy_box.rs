@@ -41,7 +41,8 @@ impl<T: Send + Sync> LazyBox<T> {
         let mine = Box::into_raw(Box::new(make()));
         // Housekeeping: this picks which empty allocation is kept, not who wins.
         let filled =
-            self.boxed.compare_exchange(ptr::null_mut(), mine, Ordering::SeqCst, Ordering::SeqCst);
+            self.boxed
+                .compare_exchange(ptr::null_mut(), mine, Ordering::SeqCst, Ordering::SeqCst);
         let kept = filled.map_or_else(
             |theirs| {
                 // SAFETY: `mine` came from `into_raw` above and was never shared.

@@ -8,8 +8,8 @@ use futures_core::FusedFuture;
 use pin_project::pin_project;
 
 use super::{Anchor, Dice, run_now};
-use crate::drive::{Paced, Seat, pacing_methods};
 use crate::algorithm::FastLane;
+use crate::drive::{Paced, Seat, pacing_methods};
 use crate::machine::{Algorithm, Outcome};
 use crate::memory::Growing;
 use crate::{budget, trace};
@@ -49,7 +49,13 @@ impl<'a, A: Algorithm> Attempt<'a, A> {
     #[inline]
     pub(super) fn new(algorithm: &'a A, registers: &'a Growing) -> Self {
         let paced = Paced::new(Dice::new());
-        Self { algorithm, registers, paced, done: false, anchor: Anchor::new() }
+        Self {
+            algorithm,
+            registers,
+            paced,
+            done: false,
+            anchor: Anchor::new(),
+        }
     }
 
     pacing_methods!(paced);
@@ -81,7 +87,11 @@ impl<A: Algorithm> Future for Attempt<'_, A> {
             return Poll::Pending;
         }
         let me = this.anchor.as_ref().id();
-        let seat = Seat { algorithm: *this.algorithm, registers: *this.registers, me };
+        let seat = Seat {
+            algorithm: *this.algorithm,
+            registers: *this.registers,
+            me,
+        };
         budget::spend(cx, |cx| {
             let Some(outcome) = this.paced.turn(seat) else {
                 cx.waker().wake_by_ref();

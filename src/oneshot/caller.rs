@@ -47,7 +47,9 @@ impl Dice {
 
 impl Coins for Dice {
     fn toss(&mut self, odds: Odds) -> bool {
-        self.0.get_or_insert_with(|| SeedableRng::seed_from_u64(shim::entropy())).toss(odds)
+        self.0
+            .get_or_insert_with(|| SeedableRng::seed_from_u64(shim::entropy()))
+            .toss(odds)
     }
 }
 
@@ -56,5 +58,13 @@ impl Coins for Dice {
 pub(crate) fn run_now<A: Algorithm>(algorithm: &A, registers: &Growing) -> (Finish, Word) {
     let anchor = pin!(Anchor::new());
     let me = anchor.as_ref().id();
-    (Seat { algorithm, registers, me }.run(&mut Dice::new()), me)
+    (
+        Seat {
+            algorithm,
+            registers,
+            me,
+        }
+        .run(&mut Dice::new()),
+        me,
+    )
 }

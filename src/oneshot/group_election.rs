@@ -79,6 +79,8 @@ impl Default for GroupElection {
 
 impl<A: GroupAlgorithm> fmt::Debug for GroupElection<A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("GroupElection").field("algorithm", &self.algorithm).finish_non_exhaustive()
+        f.debug_struct("GroupElection")
+            .field("algorithm", &self.algorithm)
+            .finish_non_exhaustive()
     }
 }

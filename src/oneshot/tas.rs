@@ -99,6 +99,8 @@ impl Default for Tas {
 
 impl<A: TasAlgorithm> fmt::Debug for Tas<A> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Tas").field("is_set", &self.is_set()).finish_non_exhaustive()
+        f.debug_struct("Tas")
+            .field("is_set", &self.is_set())
+            .finish_non_exhaustive()
     }
 }

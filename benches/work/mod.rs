@@ -1,0 +1,105 @@
+//! The work that both benchmarks time: each row is one job, done by this crate and by its peers.
+
+pub mod lock;
+mod names;
+mod once;
+pub mod tas;
+
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use tokio::runtime::{Builder, Runtime};
+
+/// Does a job the given number of times, and says how long that took.
+pub type Timed = Box<dyn Fn(u64) -> Duration>;
+
+pub struct Row {
+    pub name: String,
+    pub ours: Timed,
+    pub peers: Vec<Peer>,
+}
+
+pub struct Peer {
+    pub name: &'static str,
+    pub work: Timed,
+    /// The ratio of our time to this peer's that we aim to stay within.
+    #[allow(dead_code, reason = "criterion has no use for it")]
+    pub bar: Option<f64>,
+}
+
+impl Row {
+    fn new(name: impl Into<String>, ours: impl Fn(u64) -> Duration + 'static) -> Self {
+        Self {
+            name: name.into(),
+            ours: Box::new(ours),
+            peers: Vec::new(),
+        }
+    }
+
+    fn against(
+        mut self,
+        name: &'static str,
+        bar: Option<f64>,
+        work: impl Fn(u64) -> Duration + 'static,
+    ) -> Self {
+        self.peers.push(Peer {
+            name,
+            work: Box::new(work),
+            bar,
+        });
+        self
+    }
+}
+
+pub fn rows() -> Vec<Row> {
+    [tas::rows(), lock::rows(), once::rows(), names::rows()]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
+    Builder::new_multi_thread()
+        .worker_threads(2)
+        .build()
+        .expect("two threads can be started")
+});
+
+/// Times a plain loop.
+#[inline(always)]
+fn repeat(times: u64, mut job: impl FnMut()) -> Duration {
+    let start = Instant::now();
+    for _ in 0..times {
+        job();
+    }
+    start.elapsed()
+}
+
+/// Runs `tasks` tasks on two workers, and gives their outputs and the time from first to last.
+pub fn in_tasks<F>(tasks: u64, mut task: impl FnMut() -> F) -> (Vec<F::Output>, Duration)
+where
+    F: Future<Output: Send> + Send + 'static,
+{
+    RUNTIME.block_on(async {
+        let start = Instant::now();
+        let handles: Vec<_> = (0..tasks).map(|_| tokio::spawn(task())).collect();
+        let mut outputs = Vec::with_capacity(handles.len());
+        for handle in handles {
+            outputs.push(handle.await.expect("benchmark tasks do not panic"));
+        }
+        (outputs, start.elapsed())
+    })
+}
+
+/// Shares `times` jobs among `tasks` tasks, and gives the time that exactly `times` would take.
+///
+/// Every task gets at least 200 jobs, so that spawning is a small part of the time.
+fn shared<F>(tasks: u64, times: u64, task: impl Fn(u64) -> F) -> Duration
+where
+    F: Future<Output = ()> + Send + 'static,
+{
+    let each = times.div_ceil(tasks).max(200);
+    in_tasks(tasks, || task(each))
+        .1
+        .mul_f64(times as f64 / (each * tasks) as f64)
+}

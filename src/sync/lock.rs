@@ -1,0 +1,56 @@
+//! One thing that one caller holds at a time: rounds to say who, and a list for those who wait.
+
+use super::rounds::Rounds;
+use super::wait::WaitList;
+use crate::memory::shim::const_fn;
+
+pub(super) struct RawLock {
+    pub(super) rounds: Rounds,
+    pub(super) waiters: WaitList,
+}
+
+impl RawLock {
+    const_fn! {
+        #[inline]
+        pub(super) fn new() -> Self {
+            Self { rounds: Rounds::new(), waiters: WaitList::new() }
+        }
+    }
+
+    /// Not inlined into users' code: the unrolled fast lane is a few hundred bytes.
+    #[inline(never)]
+    pub(super) fn try_lock(&self) -> bool {
+        self.rounds.try_win()
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds the lock, and gives it up.
+    #[inline]
+    pub(super) unsafe fn unlock(&self) {
+        // SAFETY: holding the lock is having won the current round.
+        unsafe { self.rounds.open_next() };
+        self.waiters.released();
+    }
+}
+
+/// Unlocks when dropped.
+pub(super) struct Held<'a>(&'a RawLock);
+
+impl<'a> Held<'a> {
+    /// # Safety
+    ///
+    /// The caller holds `lock`, and leaves the unlocking to this value.
+    #[inline]
+    pub(super) unsafe fn new(lock: &'a RawLock) -> Self {
+        Self(lock)
+    }
+}
+
+impl Drop for Held<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: promised to `new`.
+        unsafe { self.0.unlock() }
+    }
+}

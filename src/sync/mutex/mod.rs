@@ -1,0 +1,205 @@
+//! The mutex: each lock is one election, and each unlock opens the next.
+
+mod future;
+mod guard;
+mod mapped;
+
+use std::sync::Arc;
+use std::{error, fmt};
+
+pub use future::{Lock, LockOwned};
+pub use guard::{MutexGuard, OwnedMutexGuard};
+pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
+
+use super::lock::RawLock;
+use super::wait::{Resource, WaitList, block_on};
+use crate::memory::shim::{UnsafeCell, const_fn};
+
+/// An async mutex with the interface of `tokio::sync::Mutex`, on any executor.
+///
+/// Its guard may be held across an `.await`. If yours never is, `std::sync::Mutex` is faster still.
+/// A panic in a holder unlocks it, and does not poison it. An unlock happens before the next lock.
+///
+/// # Fairness
+///
+/// tokio's mutex hands the lock to waiters in strict order, so a lock future that is no longer
+/// polled ends up holding it. Here any caller that is polled may take a free lock, and a parked
+/// future holds nothing.
+///
+/// The oldest waiter is overtaken at most 32 times. After that, other calls of `lock` yield until
+/// it has had its turn, so a waiter with `w` others ahead of it sees at most 33 `w` + 32 locks.
+/// The yielding is bounded: a waiter that is not polled within 16 of those polls forfeits its claim
+/// until its next poll, and is then given four times as long, up to 16,384. `try_lock` never yields.
+///
+/// Each unlock wakes one waiter. If that one is parked, the others sleep on until the next unlock,
+/// or until it is polled or dropped.
+///
+/// ```
+/// use async_tas::Mutex;
+///
+/// static HITS: Mutex<u64> = Mutex::new(0);
+///
+/// # #[tokio::main] async fn main() {
+/// let tasks: Vec<_> = (0..10).map(|_| tokio::spawn(async { *HITS.lock().await += 1 })).collect();
+/// for task in tasks {
+///     task.await.unwrap();
+/// }
+/// assert_eq!(*HITS.lock().await, 10);
+/// # }
+/// ```
+pub struct Mutex<T: ?Sized> {
+    raw: RawLock,
+    value: UnsafeCell<T>,
+}
+
+// SAFETY: the lock gives the value to one thread at a time, which amounts to sending it.
+unsafe impl<T: ?Sized + Send> Sync for Mutex<T> {}
+
+impl<T> Mutex<T> {
+    const_fn! {
+        /// Makes an unlocked mutex.
+        #[inline]
+        pub fn new(value: T) -> Self {
+            Self { raw: RawLock::new(), value: UnsafeCell::new(value) }
+        }
+    }
+
+    const_fn! {
+        /// The same as [`new`](Self::new), under the name that tokio uses.
+        #[inline]
+        pub fn const_new(value: T) -> Self {
+            Self::new(value)
+        }
+    }
+
+    /// Takes the value out.
+    pub fn into_inner(self) -> T {
+        self.value.into_inner()
+    }
+}
+
+impl<T: ?Sized> Mutex<T> {
+    /// Waits for the lock.
+    ///
+    /// A free lock is ready at the first poll, unless tokio's budget is spent or the call is
+    /// [yielding to an overdue waiter](Self#fairness).
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future loses only its place in line.
+    #[inline]
+    pub fn lock(&self) -> Lock<'_, T> {
+        Lock::new(self)
+    }
+
+    /// Like [`lock`](Self::lock), but the guard keeps the `Arc` and so borrows nothing.
+    ///
+    /// # Cancel safety
+    ///
+    /// Dropping the future loses only its place in line.
+    #[inline]
+    pub fn lock_owned(self: Arc<Self>) -> LockOwned<T> {
+        LockOwned::new(self)
+    }
+
+    /// Blocks the thread until it has the lock.
+    ///
+    /// This is for synchronous code, as in `spawn_blocking`. Inside a task it stalls the executor's
+    /// thread and can deadlock it; tokio's mutex panics there, and this one does not.
+    pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
+        let mut lock = self.lock();
+        block_on(|cx| lock.poll_unbudgeted(cx))
+    }
+
+    /// Like [`blocking_lock`](Self::blocking_lock), but the guard keeps the `Arc`.
+    pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
+        let mut lock = self.lock_owned();
+        block_on(|cx| lock.poll_unbudgeted(cx))
+    }
+
+    /// Takes the lock if it is free.
+    ///
+    /// # Errors
+    ///
+    /// If the lock was held, or being won by another caller, at some time during the call.
+    #[inline]
+    pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
+        self.win().ok_or(TryLockError(()))?;
+        // SAFETY: the lock has just been won.
+        Ok(unsafe { MutexGuard::new(self) })
+    }
+
+    /// Like [`try_lock`](Self::try_lock), but the guard keeps the `Arc`.
+    ///
+    /// # Errors
+    ///
+    /// As for `try_lock`.
+    #[inline]
+    pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
+        self.win().ok_or(TryLockError(()))?;
+        // SAFETY: the lock has just been won.
+        Ok(unsafe { OwnedMutexGuard::new(self) })
+    }
+
+    /// Borrows the value with no locking, since `&mut self` shows that nobody else can.
+    pub fn get_mut(&mut self) -> &mut T {
+        // SAFETY: `&mut self` excludes every other use.
+        self.value.with_mut(|value| unsafe { &mut *value })
+    }
+
+    #[inline]
+    fn win(&self) -> Option<()> {
+        self.raw.try_lock().then_some(())
+    }
+}
+
+impl<T: ?Sized> Resource for Mutex<T> {
+    #[inline]
+    fn waiters(&self) -> &WaitList {
+        &self.raw.waiters
+    }
+
+    #[inline]
+    fn is_free(&self) -> bool {
+        self.raw.rounds.is_open()
+    }
+}
+
+impl<T> From<T> for Mutex<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: Default> Default for Mutex<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let guard = self.try_lock();
+        let locked = format_args!("<locked>");
+        let data: &dyn fmt::Debug = guard.as_ref().map_or(&locked, |guard| guard);
+        f.debug_struct("Mutex").field("data", data).finish()
+    }
+}
+
+/// The error of [`Mutex::try_lock`]: someone else has the lock.
+///
+/// ```
+/// let mutex = async_tas::Mutex::new(());
+/// let _guard = mutex.try_lock().unwrap();
+/// assert_eq!(mutex.try_lock().unwrap_err().to_string(), "operation would block");
+/// ```
+#[derive(Debug)]
+pub struct TryLockError(());
+
+impl fmt::Display for TryLockError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("operation would block")
+    }
+}
+
+impl error::Error for TryLockError {}

@@ -1,0 +1,188 @@
+//! The futures that wait for a once cell and, if elected, run its initializer.
+
+use std::convert::Infallible;
+use std::fmt;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures_core::FusedFuture;
+use pin_project::pin_project;
+
+use super::slot::{Claim, Found, Slot};
+use crate::budget;
+use crate::sync::wait::Waiter;
+
+/// An enum, so that the closure and the future that it makes share their space.
+#[pin_project(project = Projected, project_replace = Replaced)]
+enum Init<'a, T, F, Fut> {
+    Waiting {
+        slot: &'a Slot<T>,
+        waiter: Waiter<&'a Slot<T>>,
+        start: F,
+    },
+    /// The future is dropped before the claim, so that initializers never overlap.
+    Running {
+        #[pin]
+        future: Fut,
+        claim: Option<Claim<'a, T>>,
+    },
+    Done,
+}
+
+/// Ends an `Init` whose poll finishes or panics, so that a waiter takes over at once even if the
+/// panic is caught and the future is kept.
+struct EndOnDrop<'p, 'a, T, F, Fut>(Pin<&'p mut Init<'a, T, F, Fut>>);
+
+impl<T, F, Fut> Drop for EndOnDrop<'_, '_, T, F, Fut> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.set(Init::Done);
+    }
+}
+
+impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
+    #[inline]
+    fn new(slot: &'a Slot<T>, start: F) -> Self {
+        Self::Waiting {
+            slot,
+            waiter: Waiter::new(slot),
+            start,
+        }
+    }
+
+    #[inline]
+    fn poll<E>(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        into_result: impl FnOnce(Fut::Output) -> Result<T, E>,
+    ) -> Poll<Result<&'a T, E>> {
+        if let Projected::Waiting { slot, waiter, .. } = self.as_mut().project() {
+            let found = match slot.get() {
+                Some(value) => Found::Full(value),
+                None => {
+                    let take =
+                        |cx: &mut Context<'_>| waiter.poll_take(cx, |&slot| slot.try_claim());
+                    ready!(budget::spend_if_ready(cx, take)).1
+                }
+            };
+            match (found, self.as_mut().project_replace(Init::Done)) {
+                (Found::Full(value), _) => return Poll::Ready(Ok(value)),
+                (Found::Vacant(claim), Replaced::Waiting { start, .. }) => {
+                    self.set(Init::Running {
+                        future: start(),
+                        claim: Some(claim),
+                    });
+                }
+                (Found::Vacant(_), _) => {}
+            }
+        }
+
+        let mut running = EndOnDrop(self);
+        let Projected::Running { future, claim } = running.0.as_mut().project() else {
+            return Poll::Pending;
+        };
+        let Poll::Ready(output) = future.poll(cx) else {
+            std::mem::forget(running);
+            return Poll::Pending;
+        };
+        let claim = claim.take();
+        drop(running);
+        claim.map_or(Poll::Pending, |claim| {
+            Poll::Ready(into_result(output).map(|value| claim.fill(value)))
+        })
+    }
+}
+
+/// The future of [`OnceCell::get_or_init`](crate::OnceCell::get_or_init).
+///
+/// # Cancel safety
+///
+/// Dropping it drops its initializer, if that is running, and a waiter takes over.
+///
+/// ```
+/// # futures::executor::block_on(async {
+/// let cell = async_tas::OnceCell::new();
+/// let mut stuck = Box::pin(cell.get_or_init(std::future::pending));
+/// assert!(futures::poll!(&mut stuck).is_pending());
+/// drop(stuck);
+/// assert_eq!(*cell.get_or_init(|| async { 2 }).await, 2);
+/// # });
+/// ```
+#[pin_project]
+#[must_use = "futures do nothing unless polled"]
+pub struct GetOrInit<'a, T, F, Fut>(#[pin] Init<'a, T, F, Fut>);
+
+impl<'a, T, F, Fut> Future for GetOrInit<'a, T, F, Fut>
+where
+    F: FnOnce() -> Fut,
+    Fut: Future<Output = T>,
+{
+    type Output = &'a T;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<&'a T> {
+        let Ok(value) = ready!(self.project().0.poll(cx, Ok::<T, Infallible>));
+        Poll::Ready(value)
+    }
+}
+
+/// The future of [`OnceCell::get_or_try_init`](crate::OnceCell::get_or_try_init).
+///
+/// # Cancel safety
+///
+/// Dropping it drops its initializer, if that is running, and a waiter takes over.
+///
+/// ```
+/// # futures::executor::block_on(async {
+/// let cell = async_tas::OnceCell::<u8>::new();
+/// assert!(cell.get_or_try_init(|| async { "x".parse() }).await.is_err());
+/// assert_eq!(cell.get_or_try_init(|| async { "7".parse() }).await, Ok(&7));
+/// # });
+/// ```
+#[pin_project]
+#[must_use = "futures do nothing unless polled"]
+pub struct GetOrTryInit<'a, T, F, Fut>(#[pin] Init<'a, T, F, Fut>);
+
+impl<'a, T, E, F, Fut> Future for GetOrTryInit<'a, T, F, Fut>
+where
+    F: FnOnce() -> Fut,
+    Fut: Future<Output = Result<T, E>>,
+{
+    type Output = Result<&'a T, E>;
+
+    #[inline]
+    fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
+        self.project().0.poll(cx, |result| result)
+    }
+}
+
+macro_rules! init_future {
+    ($name:ident) => {
+        impl<'a, T, F: FnOnce() -> Fut, Fut: Future> $name<'a, T, F, Fut> {
+            #[inline]
+            pub(super) fn new(slot: &'a Slot<T>, start: F) -> Self {
+                Self(Init::new(slot, start))
+            }
+        }
+
+        impl<T, F, Fut> FusedFuture for $name<'_, T, F, Fut>
+        where
+            Self: Future,
+        {
+            fn is_terminated(&self) -> bool {
+                matches!(self.0, Init::Done)
+            }
+        }
+
+        impl<T, F, Fut> fmt::Debug for $name<'_, T, F, Fut> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($name))
+                    .field("done", &matches!(self.0, Init::Done))
+                    .finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+init_future!(GetOrInit);
+init_future!(GetOrTryInit);

@@ -1,0 +1,14 @@
+//! Values that are written once, by the winner of an election: [`OnceCell`] and [`Election`].
+
+mod candidate;
+mod cell;
+mod election;
+mod init;
+mod slot;
+mod watch;
+
+pub use candidate::Elect;
+pub use cell::{OnceCell, SetError};
+pub use election::{Election, Role};
+pub use init::{GetOrInit, GetOrTryInit};
+pub use watch::Wait;

@@ -1,0 +1,134 @@
+//! A place for one value, and a lock that is never unlocked once the value is there.
+//!
+//! Until `ready` is set, only the holder of the [`Claim`] may touch the value. After that anyone may
+//! read it, and nobody may write it without `&mut`.
+
+use std::mem;
+
+use crate::memory::shim::atomic::{AtomicBool, Ordering};
+use crate::memory::shim::{UnsafeCell, const_fn};
+use crate::sync::lock::{Held, RawLock};
+use crate::sync::rounds::Visit;
+use crate::sync::wait::{Resource, WaitList};
+
+pub(super) struct Slot<T> {
+    ready: AtomicBool,
+    value: UnsafeCell<Option<T>>,
+    lock: RawLock,
+}
+
+// SAFETY: threads share `&T`, and the thread that writes the value need not be the one to drop it.
+unsafe impl<T: Send + Sync> Sync for Slot<T> {}
+
+/// What a caller finds when it gets its turn at a slot.
+pub(super) enum Found<'a, T, V> {
+    Full(&'a T),
+    Vacant(V),
+}
+
+/// The right to fill a slot. Dropping it unused opens a new round and wakes a waiter.
+pub(super) struct Claim<'a, T> {
+    slot: &'a Slot<T>,
+    held: Held<'a>,
+}
+
+impl<T> Slot<T> {
+    const_fn! {
+        #[inline]
+        pub(super) fn new(value: Option<T>) -> Self {
+            Self {
+                ready: AtomicBool::new(value.is_some()),
+                value: UnsafeCell::new(value),
+                lock: RawLock::new(),
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn get(&self) -> Option<&T> {
+        // SAFETY: `ready` is set only after the value is written, and the load acquires that write.
+        let read = |value: *const Option<T>| unsafe { (*value).as_ref().unwrap_unchecked() };
+        self.ready
+            .load(Ordering::Acquire)
+            .then(|| self.value.with(read))
+    }
+
+    pub(super) fn get_mut(&mut self) -> Option<&mut T> {
+        // SAFETY: `&mut self` excludes every other use.
+        self.value.with_mut(|value| unsafe { (*value).as_mut() })
+    }
+
+    pub(super) fn into_inner(self) -> Option<T> {
+        self.value.into_inner()
+    }
+
+    /// Finds the value, or runs an election for the right to write it. `None` if that is lost.
+    #[inline]
+    pub(super) fn try_claim(&self) -> Option<Found<'_, T, Claim<'_, T>>> {
+        // SAFETY: the lock has just been won.
+        self.get_or(|| self.lock.try_lock().then(|| unsafe { self.claim() }))
+    }
+
+    /// Finds the value, or joins a round for an election that the caller runs at its own pace.
+    #[inline]
+    pub(super) fn try_visit(&self) -> Option<Found<'_, T, Visit<'_>>> {
+        self.get_or(|| self.lock.rounds.visit())
+    }
+
+    /// # Safety
+    ///
+    /// The caller has won the test-and-set of `visit`, which came from `try_visit` on this slot.
+    pub(super) unsafe fn claim_won(&self, visit: Visit<'_>) -> Claim<'_, T> {
+        visit.stay();
+        // SAFETY: to win the round and stay is to hold the lock.
+        unsafe { self.claim() }
+    }
+
+    /// A slot that was made full has an open door, so the value must be looked for first.
+    #[inline]
+    fn get_or<V>(&self, vacant: impl FnOnce() -> Option<V>) -> Option<Found<'_, T, V>> {
+        self.get()
+            .map(Found::Full)
+            .or_else(|| vacant().map(Found::Vacant))
+    }
+
+    /// # Safety
+    ///
+    /// The caller has won the lock.
+    #[inline]
+    unsafe fn claim(&self) -> Claim<'_, T> {
+        // SAFETY: passed on to the caller.
+        let held = unsafe { Held::new(&self.lock) };
+        Claim { slot: self, held }
+    }
+}
+
+impl<'a, T> Claim<'a, T> {
+    /// Stores the value for good, and wakes everyone.
+    #[inline]
+    pub(super) fn fill(self, value: T) -> &'a T {
+        let Self { slot, held } = self;
+        mem::forget(held);
+        // SAFETY: the lock is held and `ready` is unset, so nobody else touches the value. Nobody
+        // writes it afterwards, since the lock stays held.
+        let value = slot.value.with_mut(|place| unsafe {
+            place.write(Some(value));
+            (*place).as_ref().unwrap_unchecked()
+        });
+        slot.ready.store(true, Ordering::Release);
+        slot.lock.waiters.wake_all();
+        value
+    }
+}
+
+impl<T> Resource for Slot<T> {
+    #[inline]
+    fn waiters(&self) -> &WaitList {
+        &self.lock.waiters
+    }
+
+    #[inline]
+    fn is_free(&self) -> bool {
+        self.ready.load(Ordering::Acquire) || self.lock.rounds.is_open()
+    }
+}
