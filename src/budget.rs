@@ -11,7 +11,7 @@ pub(crate) fn spend<T>(
     poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
 ) -> Poll<T> {
     #[cfg(feature = "tokio")]
-    core::task::ready!(tokio::task::coop::poll_proceed(cx)).made_progress();
+    charge(core::task::ready!(tokio::task::coop::poll_proceed(cx)));
     poll(cx)
 }
 
@@ -29,6 +29,14 @@ pub(crate) fn spend_if_ready<T>(
     let unit = core::task::ready!(tokio::task::coop::poll_proceed(cx));
     let value = core::task::ready!(poll(cx));
     #[cfg(feature = "tokio")]
-    unit.made_progress();
+    charge(unit);
     Poll::Ready(value)
+}
+
+#[cfg(feature = "tokio")]
+#[inline(always)]
+fn charge(unit: tokio::task::coop::RestoreOnPending) {
+    unit.made_progress();
+    // Its destructor now has nothing to restore, but is a call that tokio does not inline.
+    core::mem::forget(unit);
 }

@@ -2,7 +2,9 @@
 //!
 //! Nothing here needs `std`, so the heap and the fixed-memory types share it.
 
-use crate::machine::{Algorithm, Coins, Machine, Op, Outcome, Registers, Word};
+use crate::algorithm::fast_lane::Lane;
+use crate::algorithm::path::Exit;
+use crate::machine::{Access, Algorithm, Coins, Machine, Op, Outcome, Registers, Word};
 
 /// One caller's view of one election: the rules, the registers and its own id.
 #[derive(Debug)]
@@ -27,63 +29,89 @@ pub(crate) struct Finish {
     pub(crate) steps: usize,
 }
 
+/// What `access` shows to a caller that is alone in the lane.
+#[inline(always)]
+fn when_alone(access: Access) -> Word {
+    Word::from(access.op == Op::Verify)
+}
+
 impl<A: Algorithm, R: Registers> Seat<'_, A, R> {
     /// Runs a whole call.
     ///
     /// A lone caller in the fast lane is shown known values. So long as the registers show just
-    /// those, the machine is advanced with the constants, which lets the compiler fold its state
-    /// away and leave only the loads and stores.
+    /// those, the lane's machine is advanced with the constants, which lets the compiler fold its
+    /// state away and leave only the loads and stores.
     #[inline(always)]
     pub(crate) fn run(self, coins: &mut impl Coins) -> Finish {
-        let mut call = self.algorithm.begin(coins);
+        let Self {
+            algorithm,
+            registers,
+            me,
+        } = self;
         let mut steps = 0;
-        macro_rules! step_alone {
-            ($surprised:ident) => {
-                let access = call.access(self.algorithm);
-                let seen = self.registers.perform(access, self.me);
-                let alone = Word::from(access.op == Op::Verify);
-                steps += 1;
-                if seen != alone {
-                    return self.$surprised(call, seen, steps, coins);
-                }
-                if let Some(outcome) = call.advance(self.algorithm, alone, coins) {
-                    return Finish { outcome, steps };
-                }
-            };
+        if A::FAST_LANE && !registers.is_observed() {
+            let mut lane = Lane::Peek;
+            macro_rules! unrolled {
+                ($($step:literal)*) => {$(
+                    let access = lane.access(&());
+                    let seen = registers.perform(access, me);
+                    steps = $step;
+                    let exit = if seen == when_alone(access) {
+                        lane.advance(&(), when_alone(access), coins)
+                    } else if steps == 1 {
+                        lane.advance(&(), seen, coins)
+                    } else {
+                        return Self::surprised(algorithm, registers, me, steps, seen, coins);
+                    };
+                    if let Some(Exit::Decided(outcome)) = exit {
+                        return Finish { outcome, steps };
+                    }
+                )*};
+            }
+            unrolled!(1 2 3 4 5 6 7);
         }
-        if A::FAST_LANE {
-            step_alone!(resume);
-            step_alone!(resume_out_of_line);
-            step_alone!(resume_out_of_line);
-            step_alone!(resume_out_of_line);
-            step_alone!(resume_out_of_line);
-            step_alone!(resume_out_of_line);
-            step_alone!(resume_out_of_line);
-        }
-        self.finish(call, steps, coins)
+        debug_assert_eq!(steps, 0, "a lone caller has won after seven steps");
+        Self::from_the_start(algorithm, registers, me, coins)
     }
 
-    #[inline(always)]
-    fn resume(self, mut call: A::Call, seen: Word, steps: usize, coins: &mut impl Coins) -> Finish {
-        match call.advance(self.algorithm, seen, coins) {
-            Some(outcome) => Finish { outcome, steps },
-            None => self.finish(call, steps, coins),
+    // The two ways out of `run` take the seat's fields one by one, to keep them off its stack.
+
+    #[inline(never)]
+    fn from_the_start(algorithm: &A, registers: &R, me: Word, coins: &mut impl Coins) -> Finish {
+        Seat {
+            algorithm,
+            registers,
+            me,
         }
+        .finish(algorithm.begin(coins), 0, coins)
     }
 
+    /// Goes on with a call that was alone until step number `steps` showed it `seen`.
     #[cold]
     #[inline(never)]
-    fn resume_out_of_line(
-        self,
-        call: A::Call,
-        seen: Word,
+    fn surprised(
+        algorithm: &A,
+        registers: &R,
+        me: Word,
         steps: usize,
+        seen: Word,
         coins: &mut impl Coins,
     ) -> Finish {
-        self.resume(call, seen, steps, coins)
+        let mut call = algorithm.begin(coins);
+        for _ in 1..steps {
+            call.advance(algorithm, when_alone(call.access(algorithm)), coins);
+        }
+        match call.advance(algorithm, seen, coins) {
+            Some(outcome) => Finish { outcome, steps },
+            None => Seat {
+                algorithm,
+                registers,
+                me,
+            }
+            .finish(call, steps, coins),
+        }
     }
 
-    #[inline(never)]
     fn finish(self, mut call: A::Call, mut steps: usize, coins: &mut impl Coins) -> Finish {
         loop {
             steps = steps.saturating_add(1);
@@ -95,7 +123,11 @@ impl<A: Algorithm, R: Registers> Seat<'_, A, R> {
 
     #[inline]
     fn step(self, call: &mut A::Call, coins: &mut impl Coins) -> Option<Outcome> {
-        let seen = self.registers.perform(call.access(self.algorithm), self.me);
+        let access = call.access(self.algorithm);
+        let seen = self.registers.perform(access, self.me);
+        if self.registers.is_observed() {
+            self.registers.observe(access, seen, self.me);
+        }
         call.advance(self.algorithm, seen, coins)
     }
 }

@@ -116,7 +116,7 @@ pub trait Algorithm: Copy + Debug + Send + Sync + Unpin + 'static {
     /// One caller's machine.
     type Call: Machine<Shape = Self, Output = Outcome> + Send + Sync + Unpin;
 
-    /// Whether a lone caller takes a fixed, coinless path, which drivers may then unroll.
+    /// Whether a call starts in the fast lane, at register 0. Drivers may then unroll the lane.
     const FAST_LANE: bool = false;
 
     /// A caller poised at its first step.
@@ -162,8 +162,13 @@ pub trait Registers {
 
     fn store(&self, register: Register, value: Word);
 
-    /// Is told of each step once it has been made.
+    /// Whether [`observe`](Self::observe) wants to be told of each step just now.
     #[inline(always)]
+    fn is_observed(&self) -> bool {
+        false
+    }
+
+    /// Is told of a step once it has been made.
     fn observe(&self, _access: Access, _seen: Word, _me: Word) {}
 
     /// Makes one step for the caller whose id is `me`, and gives what its machine is to be shown.
@@ -171,7 +176,7 @@ pub trait Registers {
     /// An id is not 0, and differs from that of every other call in flight.
     #[inline(always)]
     fn perform(&self, access: Access, me: Word) -> Word {
-        let seen = match access.op {
+        match access.op {
             Op::Read => self.load(access.register),
             Op::Verify => Word::from(self.load(access.register) == me),
             Op::Write(value) => {
@@ -182,8 +187,6 @@ pub trait Registers {
                 self.store(access.register, me);
                 0
             }
-        };
-        self.observe(access, seen, me);
-        seen
+        }
     }
 }

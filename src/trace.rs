@@ -13,17 +13,20 @@ fn enabled(level: tracing::Level) -> bool {
     level <= STATIC_MAX_LEVEL && level <= LevelFilter::current()
 }
 
-/// One register step, at trace level.
+/// Whether any subscriber may want [`step`] events.
 #[inline(always)]
+pub(crate) fn wants_steps() -> bool {
+    #[cfg(feature = "tracing")]
+    return enabled(tracing::Level::TRACE);
+    #[cfg(not(feature = "tracing"))]
+    false
+}
+
+/// One register step, at trace level.
+#[cold]
 pub(crate) fn step(access: Access, seen: Word, caller: Word) {
     #[cfg(feature = "tracing")]
-    if enabled(tracing::Level::TRACE) {
-        #[cold]
-        fn emit(register: u64, op: crate::machine::Op, seen: Word, caller: Word) {
-            tracing::trace!(target: "async_tas", caller, register, ?op, seen, "step");
-        }
-        emit(access.register, access.op, seen, caller);
-    }
+    tracing::trace!(target: "async_tas", caller, register = access.register, op = ?access.op, seen, "step");
 }
 
 /// The end of a call, at debug level.

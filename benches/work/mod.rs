@@ -93,11 +93,20 @@ where
 
 /// Shares `times` jobs among `tasks` tasks, and gives the time that exactly `times` would take.
 ///
-/// Every task gets at least 200 jobs, so that spawning is a small part of the time.
+/// A lone task runs on this thread, inside tokio's cooperative budget. Of several, each gets
+/// at least 200 jobs, so that spawning is a small part of the time.
 fn shared<F>(tasks: u64, times: u64, task: impl Fn(u64) -> F) -> Duration
 where
     F: Future<Output = ()> + Send + 'static,
 {
+    if tasks == 1 {
+        let runtime = Builder::new_current_thread()
+            .build()
+            .expect("it needs no resources");
+        let (task, start) = (task(times), Instant::now());
+        runtime.block_on(task);
+        return start.elapsed();
+    }
     let each = times.div_ceil(tasks).max(200);
     in_tasks(tasks, || task(each))
         .1

@@ -12,6 +12,7 @@
 
 use super::doorway::Enter;
 use super::duel::{self, Duel, Side};
+use super::path::Exit;
 use super::size::Size;
 use super::splitter::{self, Split, Turn};
 use super::{Comb, LogStar, TasAlgorithm};
@@ -63,7 +64,7 @@ impl<A: TasAlgorithm> Algorithm for FastLane<A> {
 
     #[inline(always)]
     fn begin(&self, _: &mut impl Coins) -> Self::Call {
-        LaneCall::Peek
+        LaneCall::Lane(Lane::Peek)
     }
 
     #[inline]
@@ -76,30 +77,64 @@ impl<A: TasAlgorithm> Algorithm for FastLane<A> {
     }
 }
 
+/// A caller in the lane itself. It is a machine of its own, small enough for a driver to unroll.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Lane {
+    Peek,
+    Split(Split),
+    Duel(Duel),
+}
+
+impl Machine for Lane {
+    type Shape = ();
+    /// The caller falls off when it turns right.
+    type Output = Exit;
+
+    #[inline(always)]
+    fn access(&self, (): &()) -> Access {
+        match self {
+            Self::Peek => Enter::Look.access(&()),
+            Self::Split(split) => split.access(&()),
+            Self::Duel(duel) => duel.access(&()).at(DUEL),
+        }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, (): &(), seen: Word, coins: &mut impl Coins) -> Option<Exit> {
+        *self = match self {
+            Self::Peek if seen != 0 => return Some(Exit::Decided(Outcome::Lost)),
+            Self::Peek => Self::Split(Split::START),
+            Self::Split(split) => match split.advance(&(), seen, coins)? {
+                Turn::Stop => Self::Duel(Duel::new(Side::First)),
+                Turn::Left => return Some(Exit::Decided(Outcome::Lost)),
+                Turn::Right => return Some(Exit::FellOff),
+            },
+            Self::Duel(duel) => return duel.advance(&(), seen, coins).map(Exit::Decided),
+        };
+        None
+    }
+}
+
 /// A caller in a [`FastLane`]. `C` is a caller in the inner algorithm.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum LaneCall<C> {
-    Peek,
-    Split(Split),
+    Lane(Lane),
     Inner(C),
-    Duel(Duel),
 }
 
 impl<C: Machine<Shape: Algorithm<Call = C>, Output = Outcome>> Machine for LaneCall<C> {
     type Shape = FastLane<C::Shape>;
     type Output = Outcome;
 
-    #[inline(always)]
+    #[inline]
     fn access(&self, shape: &Self::Shape) -> Access {
         match self {
-            Self::Peek => Enter::Look.access(&()),
-            Self::Split(split) => split.access(&()),
+            Self::Lane(lane) => lane.access(&()),
             Self::Inner(call) => call.access(&shape.0).at(REGISTERS),
-            Self::Duel(duel) => duel.access(&()).at(DUEL),
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn advance(
         &mut self,
         shape: &Self::Shape,
@@ -107,18 +142,14 @@ impl<C: Machine<Shape: Algorithm<Call = C>, Output = Outcome>> Machine for LaneC
         coins: &mut impl Coins,
     ) -> Option<Outcome> {
         *self = match self {
-            Self::Peek if seen != 0 => return Some(Outcome::Lost),
-            Self::Peek => Self::Split(Split::START),
-            Self::Split(split) => match split.advance(&(), seen, coins)? {
-                Turn::Stop => Self::Duel(Duel::new(Side::First)),
-                Turn::Left => return Some(Outcome::Lost),
-                Turn::Right => Self::Inner(shape.0.begin(coins)),
+            Self::Lane(lane) => match lane.advance(&(), seen, coins)? {
+                Exit::Decided(outcome) => return Some(outcome),
+                Exit::FellOff => Self::Inner(shape.0.begin(coins)),
             },
             Self::Inner(call) => match call.advance(&shape.0, seen, coins)? {
-                Outcome::Won => Self::Duel(Duel::new(Side::Second)),
+                Outcome::Won => Self::Lane(Lane::Duel(Duel::new(Side::Second))),
                 Outcome::Lost => return Some(Outcome::Lost),
             },
-            Self::Duel(duel) => return duel.advance(&(), seen, coins),
         };
         None
     }

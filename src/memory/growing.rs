@@ -113,6 +113,10 @@ impl Registers for Growing {
     }
 
     #[inline(always)]
+    fn is_observed(&self) -> bool {
+        trace::wants_steps()
+    }
+
     fn observe(&self, access: Access, seen: Word, me: Word) {
         trace::step(access, seen, me);
     }

@@ -44,6 +44,15 @@ mod chosen {
         ($(#[$meta:meta])* $vis:vis fn $($rest:tt)*) => { $(#[$meta])* $vis const fn $($rest)* };
     }
     pub(crate) use const_fn;
+
+    /// A `const` block, except under loom. A value that is built field by field and then moved
+    /// stalls the processor on its own narrow stores, and a constant does not.
+    macro_rules! constant {
+        ($value:expr) => {
+            const { $value }
+        };
+    }
+    pub(crate) use constant;
 }
 
 #[cfg(async_tas_loom)]
@@ -67,6 +76,13 @@ mod chosen {
         ($($function:tt)*) => { $($function)* };
     }
     pub(crate) use const_fn;
+
+    macro_rules! constant {
+        ($value:expr) => {
+            $value
+        };
+    }
+    pub(crate) use constant;
 }
 
 pub(crate) use chosen::*;

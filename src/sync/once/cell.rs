@@ -5,7 +5,7 @@ use std::{error, fmt, mem};
 use super::init::{GetOrInit, GetOrTryInit};
 use super::slot::{Found, Slot};
 use super::watch::Wait;
-use crate::memory::shim::const_fn;
+use crate::memory::shim::{const_fn, constant};
 
 /// A cell that is written once, with the interface of `tokio::sync::OnceCell`, on any executor.
 ///
@@ -31,7 +31,7 @@ impl<T> OnceCell<T> {
         #[inline]
         #[must_use]
         pub fn new() -> Self {
-            Self::new_with(None)
+            constant!(Self::new_with(None))
         }
     }
 

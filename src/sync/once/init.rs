@@ -13,12 +13,12 @@ use crate::budget;
 use crate::sync::wait::Waiter;
 
 /// An enum, so that the closure and the future that it makes share their space.
-#[pin_project(project = Projected, project_replace = Replaced)]
+#[pin_project(project = Projected)]
 enum Init<'a, T, F, Fut> {
     Waiting {
         slot: &'a Slot<T>,
         waiter: Waiter<&'a Slot<T>>,
-        start: F,
+        start: Option<F>,
     },
     /// The future is dropped before the claim, so that initializers never overlap.
     Running {
@@ -46,7 +46,7 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
         Self::Waiting {
             slot,
             waiter: Waiter::new(slot),
-            start,
+            start: Some(start),
         }
     }
 
@@ -56,7 +56,12 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
         cx: &mut Context<'_>,
         into_result: impl FnOnce(Fut::Output) -> Result<T, E>,
     ) -> Poll<Result<&'a T, E>> {
-        if let Projected::Waiting { slot, waiter, .. } = self.as_mut().project() {
+        if let Projected::Waiting {
+            slot,
+            waiter,
+            start,
+        } = self.as_mut().project()
+        {
             let found = match slot.get() {
                 Some(value) => Found::Full(value),
                 None => {
@@ -65,15 +70,17 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
                     ready!(budget::spend_if_ready(cx, take)).1
                 }
             };
-            match (found, self.as_mut().project_replace(Init::Done)) {
+            let start = start.take();
+            self.set(Init::Done);
+            match (found, start) {
                 (Found::Full(value), _) => return Poll::Ready(Ok(value)),
-                (Found::Vacant(claim), Replaced::Waiting { start, .. }) => {
+                (Found::Vacant(claim), Some(start)) => {
                     self.set(Init::Running {
                         future: start(),
                         claim: Some(claim),
                     });
                 }
-                (Found::Vacant(_), _) => {}
+                (Found::Vacant(_), None) => {}
             }
         }
 

@@ -5,6 +5,7 @@
 //! must see the other.
 
 use std::sync::PoisonError;
+use std::sync::atomic::AtomicBool;
 use std::task::Waker;
 
 use super::OVERTAKES;
@@ -23,6 +24,9 @@ pub(in crate::sync) struct WaitList {
     flags: AtomicU8,
     /// Releases since the oldest waiter became the oldest.
     releases: AtomicU32,
+    /// Set when pausing failed, as it does while holders await, and cleared when a caller would
+    /// have done well to pause. It orders nothing, so loom need not see it.
+    holders_are_slow: AtomicBool,
     /// Boxed when the first waiter comes, to keep a mutex small.
     queue: Mutex<Option<Box<Queue>>>,
 }
@@ -31,7 +35,12 @@ impl WaitList {
     const_fn! {
         #[inline]
         pub(in crate::sync) fn new() -> Self {
-            Self { flags: AtomicU8::new(0), releases: AtomicU32::new(0), queue: Mutex::new(None) }
+            Self {
+                flags: AtomicU8::new(0),
+                releases: AtomicU32::new(0),
+                holders_are_slow: AtomicBool::new(false),
+                queue: Mutex::new(None),
+            }
         }
     }
 
@@ -81,6 +90,14 @@ impl WaitList {
     /// Removes a waiter, and says whether it had been woken.
     pub(super) fn remove(&self, key: Key) -> bool {
         self.edit(|queue| queue.remove(key)).is_none()
+    }
+
+    pub(super) fn pausing_pays(&self) -> bool {
+        !self.holders_are_slow.load(Ordering::Relaxed)
+    }
+
+    pub(super) fn set_pausing_pays(&self, pays: bool) {
+        self.holders_are_slow.store(!pays, Ordering::Relaxed);
     }
 
     /// Whether the oldest waiter has been overtaken too often.

@@ -8,6 +8,13 @@ use std::thread::{self, Thread};
 use super::queue::{Interest, Key};
 use super::{MOST_PATIENCE, WaitList};
 
+/// Before it sleeps, a caller may pause this many times. Each pause leaves the cache line to a
+/// holder on another core, which makes short critical sections many times faster than if both
+/// cores fought for it. Under loom a pause would only multiply the executions.
+const PAUSES: u32 = if cfg!(async_tas_loom) { 0 } else { 4 };
+/// About 3 µs on the machine of `docs/performance.md`: near the cost of sleeping and being woken.
+const PAUSE_SPINS: u32 = 128;
+
 /// A thing that callers wait for.
 pub(in crate::sync) trait Resource {
     fn waiters(&self) -> &WaitList;
@@ -67,28 +74,38 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
             return Poll::Pending;
         };
         let list = handle.waiters();
+        let mut pauses = if list.pausing_pays() { PAUSES } else { 0 };
+        // A caller with no key has just tried, unless it is here to stand aside.
+        let mut look = pauses == 0 || self.key.is_some() || list.is_claimed();
         let mut asleep = false;
         loop {
-            if handle.is_free() {
-                if list.is_claimed()
-                    && self.stood_aside < MOST_PATIENCE
-                    && list.stand_aside(self.key)
-                {
+            if look && handle.is_free() {
+                let patient = self.stood_aside < MOST_PATIENCE;
+                if patient && list.is_claimed() && list.stand_aside(self.key) {
                     self.stood_aside += 1;
                     cx.waker().wake_by_ref();
                     return Poll::Pending;
                 }
                 if let Some(grant) = take(handle) {
+                    if asleep {
+                        list.set_pausing_pays(true);
+                    }
                     self.leave();
                     return Poll::Ready(grant);
                 }
             }
-            // Having found the thing taken since falling asleep, this caller is sure of a release.
+            look = true;
             if asleep {
+                // This caller has found the thing taken since it fell asleep, so a release is due.
                 return Poll::Pending;
+            } else if pauses > 0 {
+                pauses -= 1;
+                (0..PAUSE_SPINS).for_each(|_| std::hint::spin_loop());
+            } else {
+                list.set_pausing_pays(false);
+                self.key = Some(list.sleep(self.key, Interest::Take, cx.waker()));
+                asleep = true;
             }
-            self.key = Some(list.sleep(self.key, Interest::Take, cx.waker()));
-            asleep = true;
         }
     }
 
