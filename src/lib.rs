@@ -4,6 +4,13 @@
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
 // Each module imports only from those below it.
+#[cfg(feature = "remote")]
+pub mod remote;
+#[cfg(feature = "sim")]
+pub mod sim;
+
+pub mod fixed;
+
 #[cfg(feature = "std")]
 mod sync;
 

@@ -33,24 +33,3 @@ impl RawLock {
         self.waiters.released();
     }
 }
-
-/// Unlocks when dropped.
-pub(super) struct Held<'a>(&'a RawLock);
-
-impl<'a> Held<'a> {
-    /// # Safety
-    ///
-    /// The caller holds `lock`, and leaves the unlocking to this value.
-    #[inline]
-    pub(super) unsafe fn new(lock: &'a RawLock) -> Self {
-        Self(lock)
-    }
-}
-
-impl Drop for Held<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: promised to `new`.
-        unsafe { self.0.unlock() }
-    }
-}

@@ -5,8 +5,8 @@ use std::ops::{Deref, DerefMut};
 use std::ptr;
 use std::sync::Arc;
 
+use super::mapped::Held;
 use super::{MappedMutexGuard, Mutex, OwnedMappedMutexGuard};
-use crate::sync::lock::Held;
 
 /// Access to the value of a locked [`Mutex`], which unlocks when this is dropped.
 ///

@@ -6,7 +6,7 @@ use std::ptr;
 
 use super::OwnedMutexGuard;
 use super::guard::format_as_target;
-use crate::sync::lock::Held;
+use crate::sync::lock::RawLock;
 
 /// A [`MutexGuard`](crate::MutexGuard) narrowed to a part of the value.
 ///
@@ -185,3 +185,24 @@ macro_rules! mapped_guard_traits {
 
 mapped_guard_traits!([T: ?Sized] MappedMutexGuard<'_, T>, T);
 mapped_guard_traits!([T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U>, U);
+
+/// The lock of a mutex whose value's type is no longer known. It unlocks when dropped.
+pub(super) struct Held<'a>(&'a RawLock);
+
+impl<'a> Held<'a> {
+    /// # Safety
+    ///
+    /// The caller holds `lock`, and leaves the unlocking to this value.
+    #[inline]
+    pub(super) unsafe fn new(lock: &'a RawLock) -> Self {
+        Self(lock)
+    }
+}
+
+impl Drop for Held<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: promised to `new`.
+        unsafe { self.0.unlock() }
+    }
+}

@@ -3,11 +3,11 @@
 //! Until `ready` is set, only the holder of the [`Claim`] may touch the value. After that anyone may
 //! read it, and nobody may write it without `&mut`.
 
-use std::mem;
+use std::mem::ManuallyDrop;
 
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{UnsafeCell, const_fn};
-use crate::sync::lock::{Held, RawLock};
+use crate::sync::lock::RawLock;
 use crate::sync::rounds::Visit;
 use crate::sync::wait::{Resource, WaitList};
 
@@ -27,10 +27,7 @@ pub(super) enum Found<'a, T, V> {
 }
 
 /// The right to fill a slot. Dropping it unused opens a new round and wakes a waiter.
-pub(super) struct Claim<'a, T> {
-    slot: &'a Slot<T>,
-    held: Held<'a>,
-}
+pub(super) struct Claim<'a, T>(&'a Slot<T>);
 
 impl<T> Slot<T> {
     const_fn! {
@@ -65,8 +62,7 @@ impl<T> Slot<T> {
     /// Finds the value, or runs an election for the right to write it. `None` if that is lost.
     #[inline]
     pub(super) fn try_claim(&self) -> Option<Found<'_, T, Claim<'_, T>>> {
-        // SAFETY: the lock has just been won.
-        self.get_or(|| self.lock.try_lock().then(|| unsafe { self.claim() }))
+        self.get_or(|| self.lock.try_lock().then(|| Claim(self)))
     }
 
     /// Finds the value, or joins a round for an election that the caller runs at its own pace.
@@ -80,8 +76,7 @@ impl<T> Slot<T> {
     /// The caller has won the test-and-set of `visit`, which came from `try_visit` on this slot.
     pub(super) unsafe fn claim_won(&self, visit: Visit<'_>) -> Claim<'_, T> {
         visit.stay();
-        // SAFETY: to win the round and stay is to hold the lock.
-        unsafe { self.claim() }
+        Claim(self)
     }
 
     /// A slot that was made full has an open door, so the value must be looked for first.
@@ -91,15 +86,12 @@ impl<T> Slot<T> {
             .map(Found::Full)
             .or_else(|| vacant().map(Found::Vacant))
     }
+}
 
-    /// # Safety
-    ///
-    /// The caller has won the lock.
-    #[inline]
-    unsafe fn claim(&self) -> Claim<'_, T> {
-        // SAFETY: passed on to the caller.
-        let held = unsafe { Held::new(&self.lock) };
-        Claim { slot: self, held }
+impl<T> Drop for Claim<'_, T> {
+    fn drop(&mut self) {
+        // SAFETY: a claim is made only for a win of the lock.
+        unsafe { self.0.lock.unlock() }
     }
 }
 
@@ -107,8 +99,7 @@ impl<'a, T> Claim<'a, T> {
     /// Stores the value for good, and wakes everyone.
     #[inline]
     pub(super) fn fill(self, value: T) -> &'a T {
-        let Self { slot, held } = self;
-        mem::forget(held);
+        let slot = ManuallyDrop::new(self).0;
         // SAFETY: the lock is held and `ready` is unset, so nobody else touches the value. Nobody
         // writes it afterwards, since the lock stays held.
         let value = slot.value.with_mut(|place| unsafe {

@@ -1,0 +1,3 @@
+//! Reproduces the paper.
+
+fn main() {}

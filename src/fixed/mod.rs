@@ -1,0 +1,1 @@
+//! Elections in fixed memory.
