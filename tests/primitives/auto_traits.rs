@@ -1,0 +1,94 @@
+//! Which types may cross threads, and how large the main ones are.
+
+use std::cell::Cell;
+use std::fmt::Debug;
+use std::future::Ready;
+use std::rc::Rc;
+
+use async_tas::future::*;
+use async_tas::*;
+use futures::future::FusedFuture;
+use static_assertions::{assert_impl_all, assert_not_impl_any};
+
+type Both = u8;
+type SendOnly = Cell<u8>;
+type SyncOnly = std::sync::MutexGuard<'static, u8>;
+type Neither = Rc<u8>;
+type Init<T> = GetOrInit<'static, T, fn() -> Ready<T>, Ready<T>>;
+type TryInit<T> = GetOrTryInit<'static, T, fn() -> Ready<Result<T, ()>>, Ready<Result<T, ()>>>;
+
+macro_rules! table {
+    ($($type:ty: $($has:path),*; $($lacks:path),*;)*) => {$(
+        $(assert_impl_all!($type: $has);)*
+        $(assert_not_impl_any!($type: $lacks);)*
+    )*};
+}
+
+// Each line reads: the type, what it is, what it is not.
+table! {
+    Tas: Send, Sync; ;
+    GroupElection: Send, Sync; ;
+    Names: Send, Sync; ;
+    Name<'static>: Send, Sync; Clone;
+    OwnedName: Send, Sync; Clone;
+    Election<Both>: Send, Sync; ;
+    Election<SendOnly>: Send; Sync;
+    Election<SyncOnly>: ; Send, Sync;
+
+    Attempt<'static>: Send, Sync, Debug, FusedFuture; Unpin;
+    Elect<'static, Both>: Send, Sync, Debug, FusedFuture; Unpin;
+    Elect<'static, SendOnly>: ; Send, Sync;
+    Wait<'static, Both>: Send, Sync, Debug, FusedFuture; ;
+    Wait<'static, SendOnly>: ; Send, Sync;
+    Lock<'static, SendOnly>: Send, Sync, Debug, FusedFuture; ;
+    Lock<'static, Neither>: ; Send, Sync;
+    LockOwned<SendOnly>: Send, Sync, Debug, FusedFuture; ;
+    LockOwned<Neither>: ; Send, Sync;
+    Init<Both>: Send, Sync, Debug, FusedFuture; ;
+    Init<SendOnly>: ; Send, Sync;
+    TryInit<Both>: Send, Sync, Debug, FusedFuture; ;
+    Acquire<'static>: Send, Sync, Debug, FusedFuture; ;
+    AcquireOwned: Send, Sync, Debug, FusedFuture; ;
+}
+
+/// The same lines hold for tokio's types and for ours.
+macro_rules! as_in_tokio {
+    ($($line:tt)*) => {
+        table! { $($line)* }
+        const _: () = {
+            use tokio::sync::{
+                MappedMutexGuard, Mutex, MutexGuard, OnceCell, OwnedMappedMutexGuard,
+                OwnedMutexGuard,
+            };
+            table! { $($line)* }
+        };
+    };
+}
+
+as_in_tokio! {
+    Mutex<SendOnly>: Send, Sync, Unpin; ;
+    Mutex<SyncOnly>: ; Send, Sync;
+    MutexGuard<'static, Both>: Send, Sync; ;
+    MutexGuard<'static, SendOnly>: Send; Sync;
+    MutexGuard<'static, SyncOnly>: ; Send, Sync;
+    OwnedMutexGuard<Both>: Send, Sync; ;
+    OwnedMutexGuard<SendOnly>: Send; Sync;
+    OwnedMutexGuard<SyncOnly>: ; Send, Sync;
+    MappedMutexGuard<'static, SendOnly>: Send; Sync;
+    MappedMutexGuard<'static, SyncOnly>: Sync; Send;
+    MappedMutexGuard<'static, Neither>: ; Send, Sync;
+    OwnedMappedMutexGuard<Both, Both>: Send, Sync; ;
+    OwnedMappedMutexGuard<Both, SendOnly>: Send; Sync;
+    OwnedMappedMutexGuard<SendOnly, Both>: Send; Sync;
+    OwnedMappedMutexGuard<Both, Neither>: ; Send, Sync;
+    OwnedMappedMutexGuard<Neither, Both>: ; Send, Sync;
+    OnceCell<Both>: Send, Sync, Unpin; ;
+    OnceCell<SendOnly>: Send; Sync;
+    OnceCell<SyncOnly>: ; Send, Sync;
+}
+
+#[test]
+fn objects_are_small() {
+    assert!(size_of::<Tas>() <= 64);
+    assert!(size_of::<Mutex<()>>() <= 128);
+}

@@ -1,0 +1,16 @@
+//! The in-memory types, through their public interface.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod auto_traits;
+mod election;
+mod executors;
+mod fairness;
+mod mutex;
+mod names;
+mod once_cell;
+mod schedules;
+mod step_counts;
+mod tas;
+mod waiting;

@@ -1,0 +1,166 @@
+//! How waiters are woken, for each way to hold one thing.
+
+use std::sync::Arc;
+
+use async_tas::{Mutex, Names};
+use futures::FutureExt;
+use futures::future::LocalBoxFuture;
+
+use crate::support::{Task, finish};
+
+pub trait Held {}
+impl<T> Held for T {}
+
+/// Makes a future that takes the one thing there is.
+pub type Take<'a> = &'a dyn Fn() -> LocalBoxFuture<'a, Box<dyn Held + 'a>>;
+
+pub fn for_each_lock(check: impl Fn(Take<'_>)) {
+    fn erase<'a, T: 'a>(held: T) -> Box<dyn Held + 'a> {
+        Box::new(held)
+    }
+    let (mutex, names) = (Mutex::new(()), Names::new(1));
+    check(&|| mutex.lock().map(erase).boxed_local());
+    check(&|| names.acquire().map(erase).boxed_local());
+    let (mutex, names) = (Arc::new(Mutex::new(())), Arc::new(Names::new(1)));
+    check(&|| mutex.clone().lock_owned().map(erase).boxed_local());
+    check(&|| names.clone().acquire_owned().map(erase).boxed_local());
+}
+
+#[test]
+fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {
+    for_each_lock(|take| {
+        let mut first = Task::new(take());
+        assert!(Task::new(take()).poll().is_some());
+        assert!(first.poll().is_some());
+    });
+}
+
+#[test]
+fn waiter_may_be_dropped_after_any_number_of_polls() {
+    for_each_lock(|take| {
+        for polls in 0..4 {
+            for release_first in [false, true] {
+                let mut held = Some(finish(take()));
+                let mut waiter = Task::new(take());
+                assert!((0..polls).all(|_| waiter.poll().is_none()));
+                held.take_if(|_| release_first);
+                drop((waiter, held));
+                assert!(Task::new(take()).poll().is_some());
+            }
+        }
+    });
+}
+
+#[test]
+fn waiters_sleep_and_are_served_one_a_release_in_order() {
+    for_each_lock(|take| {
+        let mut held = finish(take());
+        let mut waiters: Vec<_> = (0..100).map(|_| Task::asleep(take())).collect();
+        for next in 0..waiters.len() {
+            assert!(!waiters.iter().any(Task::is_woken));
+            drop(held);
+            assert!(waiters[next].is_woken());
+            held = waiters[next].poll().unwrap();
+        }
+    });
+}
+
+#[test]
+fn dropped_waiter_passes_its_wake_up_on() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let [first, second, mut third] = [(); 3].map(|()| Task::asleep(take()));
+        drop(held);
+        drop(first);
+        assert!(second.is_woken() && !third.is_woken());
+        drop(second);
+        assert!(third.is_woken() && third.poll().is_some());
+    });
+}
+
+#[test]
+fn parked_waiter_does_not_block_its_own_task() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut task = Task::asleep(async {
+            let mut parked = take();
+            assert!(futures::poll!(&mut parked).is_pending());
+            for _ in 0..200 {
+                take().await;
+            }
+        });
+        drop(held);
+        assert!(task.is_woken());
+        // Overtaken and put back to sleep, the second call must still get the next wake-up.
+        let barger = finish(take());
+        assert!(task.run().is_none());
+        drop(barger);
+        assert!(task.is_woken() && task.run().is_some());
+    });
+}
+
+#[test]
+fn waiter_that_moves_is_woken_in_its_new_task() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut waiter = Task::asleep(take());
+        waiter.move_to_new_task();
+        assert!(waiter.poll().is_none());
+        drop(held);
+        assert!(waiter.is_woken() && waiter.poll().is_some());
+    });
+}
+
+#[test]
+fn waiter_that_is_polled_without_a_wake_up_may_take_a_free_thing() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let [mut first, mut second] = [(); 2].map(|()| Task::asleep(take()));
+        drop(held);
+        let held = second.poll().unwrap();
+        assert!(first.run().is_none());
+        drop(held);
+        assert!(first.is_woken() && first.poll().is_some());
+    });
+}
+
+#[test]
+fn forgotten_waiter_is_only_a_leak() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        std::mem::forget(Task::asleep(take()));
+        drop(held);
+        for _ in 0..200 {
+            finish(take());
+        }
+        std::mem::forget(finish(take()));
+        Task::asleep(take());
+    });
+}
+
+#[test]
+fn waker_may_own_another_waiter() {
+    struct Owner(#[allow(dead_code)] std::sync::Mutex<Task<async_tas::future::LockOwned<()>>>);
+    #[allow(clippy::manual_noop_waker, reason = "what matters is what it drops")]
+    impl std::task::Wake for Owner {
+        fn wake(self: Arc<Self>) {}
+    }
+    let mutex = Arc::new(Mutex::new(()));
+    let mut held = Some(mutex.try_lock().unwrap());
+    let mut waiter = mutex.lock();
+    let sleep_with_last_owner = |waiter: &mut async_tas::future::Lock<'_, ()>| {
+        let waker = Arc::new(Owner(Task::asleep(mutex.clone().lock_owned()).into())).into();
+        assert!(
+            waiter
+                .poll_unpin(&mut std::task::Context::from_waker(&waker))
+                .is_pending()
+        );
+    };
+    // The list lets go of a waker when it is replaced, when its waiter leaves, and when it is woken.
+    sleep_with_last_owner(&mut waiter);
+    sleep_with_last_owner(&mut waiter);
+    waiter = mutex.lock();
+    sleep_with_last_owner(&mut waiter);
+    held.take();
+    assert!(Task::new(waiter).poll().is_some());
+}

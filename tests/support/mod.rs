@@ -1,0 +1,121 @@
+//! What the test binaries share: a future that is polled by hand, and seeded randomness.
+
+#![allow(
+    dead_code,
+    unused_macros,
+    unused_imports,
+    reason = "each binary uses a part"
+)]
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
+
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+
+/// The seed in `ASYNC_TAS_SEED`, or a fixed one.
+pub fn seed() -> u64 {
+    let seed = std::env::var("ASYNC_TAS_SEED").map_or(2012, |seed| {
+        seed.parse().expect("ASYNC_TAS_SEED must be a whole number")
+    });
+    println!("ASYNC_TAS_SEED={seed}");
+    seed
+}
+
+pub fn rng() -> SmallRng {
+    SmallRng::seed_from_u64(seed())
+}
+
+pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
+    tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(workers)
+        .enable_all()
+        .build()
+        .unwrap()
+}
+
+#[derive(Default)]
+struct Wakes(AtomicUsize);
+
+impl Wake for Wakes {
+    fn wake(self: Arc<Self>) {
+        self.0.fetch_add(1, Ordering::SeqCst);
+    }
+}
+
+/// A future with a waker of its own.
+pub struct Task<F> {
+    pub future: Pin<Box<F>>,
+    wakes: Arc<Wakes>,
+}
+
+impl<F: Future> Task<F> {
+    pub fn new(future: F) -> Self {
+        Self {
+            future: Box::pin(future),
+            wakes: Arc::default(),
+        }
+    }
+
+    /// Polls until the future sleeps, which it must.
+    #[track_caller]
+    pub fn asleep(future: F) -> Self {
+        let mut task = Self::new(future);
+        assert!(task.run().is_none(), "the future did not wait");
+        task
+    }
+
+    pub fn poll(&mut self) -> Option<F::Output> {
+        self.wakes.0.store(0, Ordering::SeqCst);
+        let waker = Waker::from(self.wakes.clone());
+        match self.future.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(output) => Some(output),
+            Poll::Pending => None,
+        }
+    }
+
+    /// Polls until the future finishes or stops waking itself.
+    #[track_caller]
+    pub fn run(&mut self) -> Option<F::Output> {
+        for _ in 0..20_000 {
+            let output = self.poll();
+            if output.is_some() || !self.is_woken() {
+                return output;
+            }
+        }
+        panic!("the future neither finishes nor sleeps");
+    }
+
+    /// Whether it has been woken since its last poll began.
+    pub fn is_woken(&self) -> bool {
+        self.wakes.0.load(Ordering::SeqCst) > 0
+    }
+
+    /// Gives it a new waker, as when it moves to another task.
+    pub fn move_to_new_task(&mut self) {
+        self.wakes = Arc::default();
+    }
+}
+
+/// Runs a future that needs nobody else.
+#[track_caller]
+pub fn finish<F: Future>(future: F) -> F::Output {
+    Task::new(future).run().expect("the future is asleep")
+}
+
+/// Calls the generic function `$check` with each test-and-set algorithm, sized for `$n`.
+macro_rules! for_each_algorithm {
+    ($n:expr, $check:ident $(, $argument:expr)*) => {{
+        use async_tas::algorithm::*;
+        $check(LogStar::new($n) $(, $argument)*);
+        $check(LogLog::new($n) $(, $argument)*);
+        $check(RatRace::new($n) $(, $argument)*);
+        $check(Comb::new(LogStar::new($n)) $(, $argument)*);
+        $check(Comb::new(LogLog::new($n)) $(, $argument)*);
+        $check(Comb::new(Comb::new(RatRace::new($n))) $(, $argument)*);
+        $check(FastLane::new(Comb::new(LogStar::new($n))) $(, $argument)*);
+    }};
+}
+pub(crate) use for_each_algorithm;
