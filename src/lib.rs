@@ -42,7 +42,5 @@ pub use sync::{
 #[cfg(feature = "std")]
 pub mod future {
     pub use crate::oneshot::Attempt;
-    pub use crate::sync::{
-        Acquire, AcquireOwned, Elect, GetOrInit, GetOrTryInit, Lock, LockOwned, Wait,
-    };
+    pub use crate::sync::{Acquire, AcquireOwned, Elect, Lock, LockOwned, Wait};
 }

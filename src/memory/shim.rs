@@ -67,9 +67,12 @@ mod chosen {
 
     /// The same series in every execution, as loom requires.
     pub(crate) fn entropy() -> u64 {
-        use std::sync::atomic::{AtomicU64, Ordering};
-        loom::lazy_static! { static ref CALLS: AtomicU64 = AtomicU64::new(0); }
-        CALLS.fetch_add(1, Ordering::Relaxed)
+        use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+        loom::thread_local!(static CALLS: std::cell::Cell<u64> = Default::default());
+        let calls = CALLS.with(|calls| calls.replace(calls.get() + 1));
+        // The id differs between executions, but its text does not.
+        let thread = format!("{:?}", loom::thread::current().id());
+        BuildHasherDefault::<DefaultHasher>::new().hash_one((thread, calls))
     }
 
     macro_rules! const_fn {

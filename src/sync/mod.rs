@@ -16,4 +16,4 @@ pub use mutex::{
     TryLockError,
 };
 pub use names::{Acquire, AcquireOwned, Name, Names, OwnedName};
-pub use once::{Elect, Election, GetOrInit, GetOrTryInit, OnceCell, Role, SetError, Wait};
+pub use once::{Elect, Election, OnceCell, Role, SetError, Wait};

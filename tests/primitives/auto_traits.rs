@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::fmt::Debug;
-use std::future::Ready;
 use std::rc::Rc;
 
 use async_tas::future::*;
@@ -14,8 +13,6 @@ type Both = u8;
 type SendOnly = Cell<u8>;
 type SyncOnly = std::sync::MutexGuard<'static, u8>;
 type Neither = Rc<u8>;
-type Init<T> = GetOrInit<'static, T, fn() -> Ready<T>, Ready<T>>;
-type TryInit<T> = GetOrTryInit<'static, T, fn() -> Ready<Result<T, ()>>, Ready<Result<T, ()>>>;
 
 macro_rules! table {
     ($($type:ty: $($has:path),*; $($lacks:path),*;)*) => {$(
@@ -44,9 +41,6 @@ table! {
     Lock<'static, Neither>: ; Send, Sync;
     LockOwned<SendOnly>: Send, Sync, Debug, FusedFuture; ;
     LockOwned<Neither>: ; Send, Sync;
-    Init<Both>: Send, Sync, Debug, FusedFuture; ;
-    Init<SendOnly>: ; Send, Sync;
-    TryInit<Both>: Send, Sync, Debug, FusedFuture; ;
     Acquire<'static>: Send, Sync, Debug, FusedFuture; ;
     AcquireOwned: Send, Sync, Debug, FusedFuture; ;
 }
@@ -91,4 +85,33 @@ as_in_tokio! {
 fn objects_are_small() {
     assert!(size_of::<Tas>() <= 64);
     assert!(size_of::<Mutex<()>>() <= 128);
+}
+
+/// The compiler forgets how lifetimes relate inside an async block, so a bound on a future's
+/// `impl` can make `spawn` reject a program that tokio's types allow.
+#[tokio::test]
+async fn futures_that_borrow_can_be_combined_inside_a_spawned_task() {
+    let task = tokio::spawn(async {
+        let text = String::from("borrowed");
+        let word = &text;
+        let (cell, mutex, election) = (OnceCell::new(), Mutex::new(word), Election::new());
+        let all = tokio::join!(
+            cell.get_or_init(|| async { word.as_str() }),
+            cell.get_or_init(async || word.as_str()),
+            cell.get_or_try_init(async || Err(word)),
+            cell.wait(),
+            mutex.lock(),
+            election.elect(word),
+        );
+        [
+            *all.0,
+            *all.1,
+            all.2.unwrap(),
+            *all.3,
+            *all.4,
+            all.5.leader(),
+        ]
+        .concat()
+    });
+    assert_eq!(task.await.unwrap(), "borrowed".repeat(6));
 }

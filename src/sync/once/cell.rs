@@ -2,7 +2,9 @@
 
 use std::{error, fmt, mem};
 
-use super::init::{GetOrInit, GetOrTryInit};
+use futures_core::FusedFuture;
+
+use super::init::GetOrInit;
 use super::slot::{Found, Slot};
 use super::watch::Wait;
 use crate::memory::shim::{const_fn, constant};
@@ -101,12 +103,12 @@ impl<T> OnceCell<T> {
     ///
     /// Dropping the future drops its initializer, if that is running, and a waiter takes over.
     #[inline]
-    pub fn get_or_init<F, Fut>(&self, f: F) -> GetOrInit<'_, T, F, Fut>
+    pub fn get_or_init<F, Fut>(&self, f: F) -> impl FusedFuture<Output = &T> + fmt::Debug
     where
         F: FnOnce() -> Fut,
         Fut: Future<Output = T>,
     {
-        GetOrInit::new(&self.0, f)
+        GetOrInit::<T, F, Fut, false>::new(&self.0, f)
     }
 
     /// Like [`get_or_init`](Self::get_or_init), with an initializer that can fail.
@@ -116,13 +118,24 @@ impl<T> OnceCell<T> {
     /// # Cancel safety
     ///
     /// As for `get_or_init`.
+    ///
+    /// ```
+    /// # futures::executor::block_on(async {
+    /// let cell = async_tas::OnceCell::<u8>::new();
+    /// assert!(cell.get_or_try_init(|| async { "x".parse() }).await.is_err());
+    /// assert_eq!(cell.get_or_try_init(|| async { "7".parse() }).await, Ok(&7));
+    /// # });
+    /// ```
     #[inline]
-    pub fn get_or_try_init<E, F, Fut>(&self, f: F) -> GetOrTryInit<'_, T, F, Fut>
+    pub fn get_or_try_init<E, F, Fut>(
+        &self,
+        f: F,
+    ) -> impl FusedFuture<Output = Result<&T, E>> + fmt::Debug
     where
         F: FnOnce() -> Fut,
         Fut: Future<Output = Result<T, E>>,
     {
-        GetOrTryInit::new(&self.0, f)
+        GetOrInit::<T, F, Fut, true>::new(&self.0, f)
     }
 
     /// Waits until some other caller has filled the cell.

@@ -42,15 +42,6 @@ impl<T, F, Fut> Drop for EndOnDrop<'_, '_, T, F, Fut> {
 
 impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
     #[inline]
-    fn new(slot: &'a Slot<T>, start: F) -> Self {
-        Self::Waiting {
-            slot,
-            waiter: Waiter::new(slot),
-            start: Some(start),
-        }
-    }
-
-    #[inline]
     fn poll<E>(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
@@ -100,26 +91,25 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
     }
 }
 
-/// The future of [`OnceCell::get_or_init`](crate::OnceCell::get_or_init).
+/// A call of `get_or_init` or `get_or_try_init`.
 ///
-/// # Cancel safety
-///
-/// Dropping it drops its initializer, if that is running, and a waiter takes over.
-///
-/// ```
-/// # futures::executor::block_on(async {
-/// let cell = async_tas::OnceCell::new();
-/// let mut stuck = Box::pin(cell.get_or_init(std::future::pending));
-/// assert!(futures::poll!(&mut stuck).is_pending());
-/// drop(stuck);
-/// assert_eq!(*cell.get_or_init(|| async { 2 }).await, 2);
-/// # });
-/// ```
+/// Users see it only as an `impl Future`. If they saw the type, the compiler would have to prove
+/// the bounds below again inside their async blocks, where it fails for closures that borrow.
 #[pin_project]
-#[must_use = "futures do nothing unless polled"]
-pub struct GetOrInit<'a, T, F, Fut>(#[pin] Init<'a, T, F, Fut>);
+pub(super) struct GetOrInit<'a, T, F, Fut, const FALLIBLE: bool>(#[pin] Init<'a, T, F, Fut>);
 
-impl<'a, T, F, Fut> Future for GetOrInit<'a, T, F, Fut>
+impl<'a, T, F, Fut, const FALLIBLE: bool> GetOrInit<'a, T, F, Fut, FALLIBLE> {
+    #[inline]
+    pub(super) fn new(slot: &'a Slot<T>, start: F) -> Self {
+        Self(Init::Waiting {
+            slot,
+            waiter: Waiter::new(slot),
+            start: Some(start),
+        })
+    }
+}
+
+impl<'a, T, F, Fut> Future for GetOrInit<'a, T, F, Fut, false>
 where
     F: FnOnce() -> Fut,
     Fut: Future<Output = T>,
@@ -133,24 +123,7 @@ where
     }
 }
 
-/// The future of [`OnceCell::get_or_try_init`](crate::OnceCell::get_or_try_init).
-///
-/// # Cancel safety
-///
-/// Dropping it drops its initializer, if that is running, and a waiter takes over.
-///
-/// ```
-/// # futures::executor::block_on(async {
-/// let cell = async_tas::OnceCell::<u8>::new();
-/// assert!(cell.get_or_try_init(|| async { "x".parse() }).await.is_err());
-/// assert_eq!(cell.get_or_try_init(|| async { "7".parse() }).await, Ok(&7));
-/// # });
-/// ```
-#[pin_project]
-#[must_use = "futures do nothing unless polled"]
-pub struct GetOrTryInit<'a, T, F, Fut>(#[pin] Init<'a, T, F, Fut>);
-
-impl<'a, T, E, F, Fut> Future for GetOrTryInit<'a, T, F, Fut>
+impl<'a, T, E, F, Fut> Future for GetOrInit<'a, T, F, Fut, true>
 where
     F: FnOnce() -> Fut,
     Fut: Future<Output = Result<T, E>>,
@@ -163,33 +136,19 @@ where
     }
 }
 
-macro_rules! init_future {
-    ($name:ident) => {
-        impl<'a, T, F: FnOnce() -> Fut, Fut: Future> $name<'a, T, F, Fut> {
-            #[inline]
-            pub(super) fn new(slot: &'a Slot<T>, start: F) -> Self {
-                Self(Init::new(slot, start))
-            }
-        }
-
-        impl<T, F, Fut> FusedFuture for $name<'_, T, F, Fut>
-        where
-            Self: Future,
-        {
-            fn is_terminated(&self) -> bool {
-                matches!(self.0, Init::Done)
-            }
-        }
-
-        impl<T, F, Fut> fmt::Debug for $name<'_, T, F, Fut> {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.debug_struct(stringify!($name))
-                    .field("done", &matches!(self.0, Init::Done))
-                    .finish_non_exhaustive()
-            }
-        }
-    };
+impl<T, F, Fut, const FALLIBLE: bool> FusedFuture for GetOrInit<'_, T, F, Fut, FALLIBLE>
+where
+    Self: Future,
+{
+    fn is_terminated(&self) -> bool {
+        matches!(self.0, Init::Done)
+    }
 }
 
-init_future!(GetOrInit);
-init_future!(GetOrTryInit);
+impl<T, F, Fut, const FALLIBLE: bool> fmt::Debug for GetOrInit<'_, T, F, Fut, FALLIBLE> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("GetOrInit")
+            .field("done", &matches!(self.0, Init::Done))
+            .finish_non_exhaustive()
+    }
+}

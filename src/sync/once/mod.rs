@@ -10,5 +10,4 @@ mod watch;
 pub use candidate::Elect;
 pub use cell::{OnceCell, SetError};
 pub use election::{Election, Role};
-pub use init::{GetOrInit, GetOrTryInit};
 pub use watch::Wait;

@@ -1,0 +1,176 @@
+//! What the types allocate, under a counting allocator.
+
+mod support;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::future::pending;
+use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicIsize, Ordering};
+use std::task::{Context, Poll, Waker};
+
+use async_tas::algorithm::TasAlgorithm;
+use async_tas::{Election, Mutex, Names, OnceCell, Tas};
+use futures::FutureExt;
+use support::{Task, for_each_algorithm};
+
+/// Charges each thread's allocations to its own account, so that tests may run side by side.
+struct Counting;
+
+thread_local! {
+    static CALLS: Cell<usize> = const { Cell::new(0) };
+    static BYTES: Cell<isize> = const { Cell::new(0) };
+}
+
+// SAFETY: every call is passed on to the system allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        CALLS.set(CALLS.get() + 1);
+        BYTES.set(BYTES.get() + layout.size() as isize);
+        // SAFETY: passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        BYTES.set(BYTES.get() - layout.size() as isize);
+        // SAFETY: passed on.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+fn allocations(work: impl FnOnce()) -> usize {
+    let before = CALLS.get();
+    work();
+    CALLS.get() - before
+}
+
+/// The bytes that `work` allocated on this thread, less those that it freed.
+fn growth(work: impl FnOnce()) -> isize {
+    let before = BYTES.get();
+    work();
+    BYTES.get() - before
+}
+
+fn spin<F: Future>(future: F) -> F::Output {
+    let mut future = pin!(future);
+    loop {
+        if let Poll::Ready(output) = future
+            .as_mut()
+            .poll(&mut Context::from_waker(Waker::noop()))
+        {
+            return output;
+        }
+    }
+}
+
+#[test]
+fn uncontended_use_allocates_nothing() {
+    let names = Names::new(1 << 20);
+    assert!(
+        allocations(|| drop(spin(names.acquire()))) > 0,
+        "the allocator counts"
+    );
+    let work = || {
+        let (tas, mutex) = (Tas::new(), Mutex::new(0));
+        assert!(Tas::new().test_and_set_now().is_won());
+        assert!(spin(tas.test_and_set()).is_won() && spin(tas.test_and_set()).is_lost());
+        assert!(spin(Election::new().elect(1)).is_leader());
+        assert_eq!(*spin(OnceCell::new().get_or_init(async || 1)), 1);
+        for _ in 0..100 {
+            *spin(mutex.lock()) += spin(names.acquire()).get();
+        }
+    };
+    assert_eq!(allocations(work), 0);
+}
+
+#[test]
+fn memory_follows_the_callers_and_not_n() {
+    fn check(algorithm: impl TasAlgorithm) {
+        let tas = Tas::with_algorithm(algorithm);
+        let calls = || futures::future::join_all((0..16).map(|_| tas.test_and_set()));
+        let bytes = growth(|| drop(spin(calls())));
+        assert!((1..64 * 1024).contains(&bytes), "{algorithm:?}: {bytes}");
+        assert_eq!(growth(|| drop(tas)), -bytes);
+    }
+    spin(Tas::new().test_and_set());
+    for_each_algorithm!(usize::MAX, check);
+
+    let names = Names::new(1 << 20);
+    let bytes =
+        growth(|| (0..100).for_each(|i| assert_eq!(names.try_acquire().unwrap().keep(), i)));
+    assert!(bytes < 100 * 200, "{bytes}");
+}
+
+/// Four threads share ten million rounds. A thread may free what another allocated, so only the sum
+/// of their accounts means anything.
+fn growth_under_contention(round: impl Fn() + Sync) -> isize {
+    let total = AtomicIsize::new(0);
+    std::thread::scope(|scope| {
+        for _ in 0..4 {
+            scope.spawn(|| {
+                let bytes = growth(|| (0..2_500_000).for_each(|_| round()));
+                total.fetch_add(bytes, Ordering::Relaxed);
+            });
+        }
+    });
+    total.into_inner()
+}
+
+#[test]
+fn mutex_stays_flat_over_ten_million_contended_rounds() {
+    let mutex = Mutex::new(0);
+    let bytes = growth_under_contention(|| *mutex.blocking_lock() += 1);
+    assert!(bytes < 16 * 1024, "{bytes}");
+    assert_eq!(mutex.into_inner(), 10_000_000);
+}
+
+#[test]
+fn names_stay_flat_over_ten_million_contended_rounds() {
+    let names = Names::new(2);
+    let bytes = growth_under_contention(|| drop(futures::executor::block_on(names.acquire())));
+    assert!(bytes < 32 * 1024, "{bytes}");
+}
+
+#[test]
+fn million_cancellations_leave_nothing_behind() {
+    let (mutex, names) = (Mutex::new(()), Names::new(1));
+    let (cell, election) = (OnceCell::<u8>::new(), Election::new());
+    let _held = (mutex.try_lock(), names.try_acquire());
+    let cancel = |polls: usize| {
+        assert!(mutex.lock().now_or_never().is_none() && names.acquire().now_or_never().is_none());
+
+        let mut running = pin!(cell.get_or_init(pending));
+        assert!(running.as_mut().now_or_never().is_none());
+        assert!(cell.get_or_init(pending).now_or_never().is_none());
+        assert!(cell.wait().now_or_never().is_none());
+
+        // Two candidates in lockstep, so that rounds are contended and have slow losers.
+        let mut candidates = [pin!(election.elect(1)), pin!(election.elect(2))];
+        for _ in 0..polls {
+            assert!(
+                candidates
+                    .iter_mut()
+                    .all(|call| call.now_or_never().is_none())
+            );
+        }
+    };
+    let bytes = growth(|| (0..7).cycle().take(1_000_000).for_each(cancel));
+    assert!(bytes < 8 * 1024, "{bytes}");
+}
+
+#[test]
+fn crowd_of_waiters_gives_its_memory_back() {
+    let mutex = Arc::new(Mutex::new(()));
+    let _held = mutex.try_lock();
+    let crowd = || {
+        (0..100_000)
+            .map(|_| Task::asleep(mutex.lock()))
+            .collect::<Vec<_>>()
+    };
+    let bytes = growth(|| drop(crowd()));
+    assert!(bytes < 1024, "{bytes}");
+}

@@ -1,0 +1,264 @@
+//! More threads than cores, with timeouts and aborts.
+//!
+//! An election takes nanoseconds, so callers rarely meet inside one. Each workload therefore runs
+//! twice: as it ships, and under a subscriber that gives up the core between register steps and
+//! counts the steps taken in Comb.
+
+#![cfg(feature = "tracing")]
+
+mod support;
+
+use std::cell::RefCell;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::time::Duration;
+
+use async_tas::{Election, Mutex, Names, OnceCell};
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
+use tokio::task::{JoinSet, yield_now};
+use tokio::time::timeout;
+use tracing::field::{Field, Visit};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+const TASKS: usize = 24;
+/// The fast lane has registers 0 to 3.
+const FIRST_OF_COMB: u64 = 4;
+
+struct Jostle(Arc<AtomicUsize>);
+
+impl<S: tracing::Subscriber> Layer<S> for Jostle {
+    fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
+        event.record(&mut &*self);
+        std::thread::yield_now();
+    }
+}
+
+impl Visit for &Jostle {
+    fn record_u64(&mut self, field: &Field, value: u64) {
+        if field.name() == "register" && value >= FIRST_OF_COMB {
+            self.0.fetch_add(1, Relaxed);
+        }
+    }
+
+    fn record_debug(&mut self, _: &Field, _: &dyn std::fmt::Debug) {}
+}
+
+/// Runs `workload` for some rounds plainly, and then jostled until Comb has been well used.
+fn stress(rounds: usize, workload: impl AsyncFn(&mut SmallRng)) {
+    // tracing's level filter is shared by the process, and would take the plain runs off their path.
+    static ONE_AT_A_TIME: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    thread_local!(static SUBSCRIBED: RefCell<Option<tracing::dispatcher::DefaultGuard>> = const { RefCell::new(None) });
+    let _turn = ONE_AT_A_TIME.lock();
+    let mut rng = support::rng();
+    let mut run = |runtime: &tokio::runtime::Runtime| {
+        let watchdog = async { timeout(Duration::from_secs(300), workload(&mut rng)).await };
+        runtime.block_on(watchdog).expect("a wake-up was lost");
+    };
+
+    // Making a dispatcher recomputes the level filter from those that are alive.
+    let _quiet = tracing::Dispatch::new(tracing_subscriber::registry().with(LevelFilter::OFF));
+    let plain = support::runtime(8);
+    assert_eq!(LevelFilter::current(), LevelFilter::OFF);
+    (0..rounds).for_each(|_| run(&plain));
+
+    let comb_steps = Arc::new(AtomicUsize::new(0));
+    let jostle =
+        tracing::Dispatch::new(tracing_subscriber::registry().with(Jostle(comb_steps.clone())));
+    let jostled = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(8)
+        .enable_time()
+        .on_thread_start(move || SUBSCRIBED.set(Some(tracing::dispatcher::set_default(&jostle))))
+        .on_thread_stop(|| SUBSCRIBED.set(None))
+        .build()
+        .unwrap();
+    for _ in 0..100_000 {
+        run(&jostled);
+        if comb_steps.load(Relaxed) >= 3000 {
+            return;
+        }
+    }
+    panic!("Comb was hardly reached");
+}
+
+/// Runs tasks to their end, except a quarter that are aborted at some point on the way.
+async fn crowd<F>(rng: &mut SmallRng, task: impl Fn(SmallRng) -> F) -> Vec<F::Output>
+where
+    F: Future<Output: Send> + Send + 'static,
+{
+    let mut tasks = JoinSet::new();
+    let handles: Vec<_> = (0..TASKS)
+        .map(|_| tasks.spawn(task(SmallRng::from_rng(rng))))
+        .collect();
+    for handle in handles.iter().step_by(4) {
+        (0..rng.random_range(0..3)).for_each(|_| std::thread::yield_now());
+        handle.abort();
+    }
+    let mut outputs = Vec::new();
+    while let Some(result) = tasks.join_next().await {
+        match result {
+            Ok(output) => outputs.push(output),
+            Err(error) => assert!(error.is_cancelled(), "{error}"),
+        }
+    }
+    assert!(outputs.len() >= TASKS * 3 / 4);
+    outputs
+}
+
+/// Awaits `future`, but now and then gives up on it early.
+async fn impatiently<F: Future>(rng: &mut SmallRng, future: F) -> Option<F::Output> {
+    match rng.random_range(0..8) {
+        0 => timeout(Duration::from_micros(50), future).await.ok(),
+        1 => tokio::select! { biased; output = future => Some(output), () = yield_now() => None },
+        _ => Some(future.await),
+    }
+}
+
+/// Marks a section that only one task may be in, and that may be left by cancellation.
+struct Alone<'a>(&'a AtomicBool);
+
+impl<'a> Alone<'a> {
+    async fn pass_through(inside: &'a AtomicBool, linger: bool) {
+        assert!(!inside.swap(true, Relaxed), "two tasks are inside");
+        let _alone = Self(inside);
+        if linger {
+            yield_now().await;
+        }
+    }
+}
+
+impl Drop for Alone<'_> {
+    fn drop(&mut self) {
+        self.0.store(false, Relaxed);
+    }
+}
+
+#[test]
+fn mutex_excludes_and_loses_no_update() {
+    stress(40, async |rng| {
+        let shared = Arc::new((
+            Mutex::new(Vec::new()),
+            AtomicBool::new(false),
+            AtomicUsize::new(0),
+        ));
+        crowd(rng, |mut rng| {
+            let shared = shared.clone();
+            async move {
+                let (mutex, inside, updates) = &*shared;
+                for _ in 0..100 {
+                    let guard = match mutex.try_lock() {
+                        Ok(guard) => Some(guard),
+                        Err(_) => impatiently(&mut rng, mutex.lock()).await,
+                    };
+                    let Some(mut list) = guard else { continue };
+                    Alone::pass_through(inside, rng.random_ratio(1, 8)).await;
+                    list.push(updates.fetch_add(1, Relaxed));
+                }
+            }
+        })
+        .await;
+        assert!(
+            shared
+                .0
+                .try_lock()
+                .unwrap()
+                .iter()
+                .copied()
+                .eq(0..shared.2.load(SeqCst))
+        );
+    });
+}
+
+#[test]
+fn names_are_unique_and_small_and_tokens_rise() {
+    stress(30, async |rng| {
+        let n = [1, 3, 20, 1 << 20][rng.random_range(0..4)];
+        let names = Arc::new(Names::new(n));
+        // No name may reach the number of tasks, so that is all the room there is.
+        let seen: Arc<[(AtomicBool, AtomicU64); TASKS]> = Arc::default();
+        crowd(rng, |mut rng| {
+            let (names, seen) = (names.clone(), seen.clone());
+            async move {
+                for _ in 0..100 {
+                    let name = if n >= TASKS {
+                        Some(
+                            names
+                                .try_acquire()
+                                .expect("the pool has a name for every task"),
+                        )
+                    } else {
+                        impatiently(&mut rng, names.acquire()).await
+                    };
+                    let Some(name) = name else { continue };
+                    let (inside, token) = &seen[name.get()];
+                    assert!(token.swap(name.token(), Relaxed) < name.token());
+                    Alone::pass_through(inside, rng.random()).await;
+                }
+            }
+        })
+        .await;
+        assert!((0..n.min(TASKS)).all(|i| names.try_acquire().unwrap().keep() == i));
+    });
+}
+
+#[test]
+fn one_initializer_runs_at_a_time_and_all_get_its_value() {
+    stress(100, async |rng| {
+        let shared = Arc::new((OnceCell::new(), AtomicBool::new(false), AtomicUsize::new(0)));
+        let values = crowd(rng, |mut rng| {
+            let shared = shared.clone();
+            async move {
+                let (cell, inside, attempts) = &*shared;
+                loop {
+                    let linger = rng.random_ratio(1, 4);
+                    let init = cell.get_or_try_init(async || {
+                        Alone::pass_through(inside, linger).await;
+                        let attempt = attempts.fetch_add(1, Relaxed);
+                        if attempt < 200 {
+                            Err(())
+                        } else {
+                            Ok(Box::new(attempt))
+                        }
+                    });
+                    if let Some(Ok(value)) = impatiently(&mut rng, init).await {
+                        return **value;
+                    }
+                }
+            }
+        })
+        .await;
+        assert!(values.iter().all(|&value| value == 200));
+        assert_eq!(shared.2.load(SeqCst), 201);
+    });
+}
+
+#[test]
+fn election_has_one_leader_that_all_follow() {
+    stress(300, async |rng| {
+        let shared = Arc::new((Election::new(), AtomicUsize::new(0)));
+        let leaders = crowd(rng, |mut rng| {
+            let shared = shared.clone();
+            async move {
+                let (election, leaders) = &*shared;
+                loop {
+                    let (me, pace): (u64, _) = (rng.random(), rng.random_range(1..9));
+                    let elect = election.elect(Box::new(me)).steps_per_poll(pace);
+                    if let Some(role) = impatiently(&mut rng, elect).await {
+                        assert_eq!(role.is_leader(), **role.leader() == me);
+                        leaders.fetch_add(usize::from(role.is_leader()), Relaxed);
+                        return **role.leader();
+                    }
+                }
+            }
+        })
+        .await;
+        assert!(
+            leaders
+                .iter()
+                .all(|leader| leader == &**shared.0.leader().unwrap())
+        );
+        assert_eq!(shared.1.load(SeqCst), 1);
+    });
+}

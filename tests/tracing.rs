@@ -1,0 +1,80 @@
+//! The events, and the steps that they reveal.
+
+#![cfg(feature = "tracing")]
+
+mod support;
+
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use async_tas::{Election, Tas};
+use support::finish;
+use tracing::Level;
+
+#[derive(Clone, Default)]
+struct Log(Arc<Mutex<Vec<u8>>>);
+
+impl io::Write for Log {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.lock().unwrap().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// The events of `work`, without the callers' ids.
+fn events(level: Level, work: impl FnOnce()) -> Vec<String> {
+    let log = Log::default();
+    let writer = log.clone();
+    let format = tracing_subscriber::fmt()
+        .without_time()
+        .with_ansi(false)
+        .with_max_level(level);
+    tracing::subscriber::with_default(format.with_writer(move || writer.clone()).finish(), work);
+    let text = String::from_utf8(log.0.lock().unwrap().clone()).unwrap();
+    let words = |line: &str| {
+        line.split(' ')
+            .filter(|word| !word.starts_with("caller="))
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    text.lines().map(words).collect()
+}
+
+/// One test, because tracing's level filter is shared by the whole process.
+#[test]
+fn outcomes_are_at_debug_steps_at_trace_and_late_callers_only_read() {
+    let tas = Tas::new();
+    assert_eq!(
+        events(Level::TRACE, || assert!(tas.test_and_set_now().is_won())),
+        [
+            "TRACE async_tas: step register=0 op=Read seen=0",
+            "TRACE async_tas: step register=1 op=Sign seen=0",
+            "TRACE async_tas: step register=0 op=Read seen=0",
+            "TRACE async_tas: step register=0 op=Write(1) seen=0",
+            "TRACE async_tas: step register=1 op=Verify seen=1",
+            "TRACE async_tas: step register=2 op=Write(1) seen=0",
+            "TRACE async_tas: step register=3 op=Read seen=0",
+            "DEBUG async_tas: decided outcome=Won steps=7",
+        ]
+    );
+    assert_eq!(
+        events(Level::TRACE, || assert!(
+            finish(tas.test_and_set()).is_lost()
+        )),
+        [
+            "TRACE async_tas: step register=0 op=Read seen=1",
+            "DEBUG async_tas: decided outcome=Lost steps=1",
+        ]
+    );
+    let elect = || assert!(finish(Election::new().elect(1)).is_leader());
+    assert_eq!(
+        events(Level::DEBUG, elect),
+        ["DEBUG async_tas: decided outcome=Won steps=7"]
+    );
+    assert!(events(Level::INFO, elect).is_empty());
+    // A busy mutex must not flood a service's debug log.
+    assert!(events(Level::DEBUG, || drop(async_tas::Mutex::new(()).try_lock())).is_empty());
+}
