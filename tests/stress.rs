@@ -76,7 +76,7 @@ fn stress(rounds: usize, workload: impl AsyncFn(&mut SmallRng)) {
         .unwrap();
     for _ in 0..100_000 {
         run(&jostled);
-        if comb_steps.load(Relaxed) >= 3000 {
+        if comb_steps.load(Relaxed) >= 20_000 {
             return;
         }
     }
@@ -137,7 +137,7 @@ impl Drop for Alone<'_> {
 
 #[test]
 fn mutex_excludes_and_loses_no_update() {
-    stress(40, async |rng| {
+    stress(200, async |rng| {
         let shared = Arc::new((
             Mutex::new(Vec::new()),
             AtomicBool::new(false),
@@ -173,7 +173,7 @@ fn mutex_excludes_and_loses_no_update() {
 
 #[test]
 fn names_are_unique_and_small_and_tokens_rise() {
-    stress(30, async |rng| {
+    stress(150, async |rng| {
         let n = [1, 3, 20, 1 << 20][rng.random_range(0..4)];
         let names = Arc::new(Names::new(n));
         // No name may reach the number of tasks, so that is all the room there is.
@@ -205,7 +205,7 @@ fn names_are_unique_and_small_and_tokens_rise() {
 
 #[test]
 fn one_initializer_runs_at_a_time_and_all_get_its_value() {
-    stress(100, async |rng| {
+    stress(500, async |rng| {
         let shared = Arc::new((OnceCell::new(), AtomicBool::new(false), AtomicUsize::new(0)));
         let values = crowd(rng, |mut rng| {
             let shared = shared.clone();
@@ -236,7 +236,7 @@ fn one_initializer_runs_at_a_time_and_all_get_its_value() {
 
 #[test]
 fn election_has_one_leader_that_all_follow() {
-    stress(300, async |rng| {
+    stress(1500, async |rng| {
         let shared = Arc::new((Election::new(), AtomicUsize::new(0)));
         let leaders = crowd(rng, |mut rng| {
             let shared = shared.clone();
