@@ -22,11 +22,28 @@ pub(crate) fn wants_steps() -> bool {
     false
 }
 
+/// Hands an event to the subscriber, which runs in the middle of an election.
+///
+/// If the subscriber uses this crate itself, those calls emit nothing, or they would recurse without
+/// end. If it panics, the panic is reported as usual but stops here, since an election that was
+/// abandoned halfway could leave every other caller waiting.
+#[cfg(feature = "tracing")]
+fn emit(event: impl FnOnce()) {
+    thread_local!(static EMITTING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    if !EMITTING.replace(true) {
+        let _reported = std::panic::catch_unwind(std::panic::AssertUnwindSafe(event));
+        EMITTING.set(false);
+    }
+}
+
 /// One register step, at trace level.
 #[cold]
 pub(crate) fn step(access: Access, seen: Word, caller: Word) {
     #[cfg(feature = "tracing")]
-    tracing::trace!(target: "async_tas", caller, register = access.register, op = ?access.op, seen, "step");
+    emit(|| {
+        let Access { register, op } = access;
+        tracing::trace!(target: "async_tas", caller, register, ?op, seen, "step");
+    });
 }
 
 /// The end of a call, at debug level.
@@ -35,9 +52,9 @@ pub(crate) fn outcome(outcome: Outcome, steps: usize, caller: Word) {
     #[cfg(feature = "tracing")]
     if enabled(tracing::Level::DEBUG) {
         #[cold]
-        fn emit(outcome: Outcome, steps: usize, caller: Word) {
-            tracing::debug!(target: "async_tas", caller, ?outcome, steps, "decided");
+        fn decided(outcome: Outcome, steps: usize, caller: Word) {
+            emit(|| tracing::debug!(target: "async_tas", caller, ?outcome, steps, "decided"));
         }
-        emit(outcome, steps, caller);
+        decided(outcome, steps, caller);
     }
 }

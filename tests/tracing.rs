@@ -10,6 +10,7 @@ use std::sync::{Arc, Mutex};
 use async_tas::{Election, Tas};
 use support::finish;
 use tracing::Level;
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 #[derive(Clone, Default)]
 struct Log(Arc<Mutex<Vec<u8>>>);
@@ -75,6 +76,23 @@ fn outcomes_are_at_debug_steps_at_trace_and_late_callers_only_read() {
         ["DEBUG async_tas: decided outcome=Won steps=7"]
     );
     assert!(events(Level::INFO, elect).is_empty());
-    // A busy mutex must not flood a service's debug log.
-    assert!(events(Level::DEBUG, || drop(async_tas::Mutex::new(()).try_lock())).is_empty());
+    assert!(events(Level::TRACE, || drop(async_tas::Mutex::new(()).try_lock())).is_empty());
+
+    // Only a global subscriber is shown the events that it causes itself.
+    tracing::subscriber::set_global_default(tracing_subscriber::registry().with(Unruly)).unwrap();
+    let election = Election::new();
+    assert!(finish(election.elect(1).eager()).is_leader());
+    assert_eq!(*UNRULY_EVENTS.blocking_lock(), 8);
+}
+
+static UNRULY_EVENTS: async_tas::Mutex<usize> = async_tas::Mutex::new(0);
+
+/// A subscriber that uses this crate, and then panics.
+struct Unruly;
+
+impl<S: tracing::Subscriber> Layer<S> for Unruly {
+    fn on_event(&self, _: &tracing::Event<'_>, _: Context<'_, S>) {
+        *UNRULY_EVENTS.blocking_lock() += usize::from(Tas::new().test_and_set_now().is_won());
+        panic!("in a subscriber");
+    }
 }

@@ -110,6 +110,8 @@ impl Registers for Growing {
             found.store(value as usize, Ordering::SeqCst);
         }
         after_register_store();
+        #[cfg(test)]
+        super::jostle::after_store(register);
     }
 
     #[inline(always)]
@@ -119,6 +121,21 @@ impl Registers for Growing {
 
     fn observe(&self, access: Access, seen: Word, me: Word) {
         trace::step(access, seen, me);
+    }
+}
+
+/// The same registers without `tracing` events.
+pub(crate) struct Untraced<'a>(pub(crate) &'a Growing);
+
+impl Registers for Untraced<'_> {
+    #[inline(always)]
+    fn load(&self, register: Register) -> Word {
+        self.0.load(register)
+    }
+
+    #[inline(always)]
+    fn store(&self, register: Register, value: Word) {
+        self.0.store(register, value);
     }
 }
 

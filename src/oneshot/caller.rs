@@ -8,8 +8,8 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro128PlusPlus;
 
 use crate::drive::{Finish, Seat};
-use crate::machine::{Algorithm, Coins, Odds, Word};
-use crate::memory::{Growing, shim};
+use crate::machine::{Algorithm, Coins, Odds, Registers, Word};
+use crate::memory::shim;
 
 /// A pinned byte, whose address is a caller's id.
 ///
@@ -55,7 +55,7 @@ impl Coins for Dice {
 
 /// Runs a whole call on this thread, and gives its result and the id that it used.
 #[inline(always)]
-pub(crate) fn run_now<A: Algorithm>(algorithm: &A, registers: &Growing) -> (Finish, Word) {
+pub(crate) fn run_now<A: Algorithm>(algorithm: &A, registers: &impl Registers) -> (Finish, Word) {
     let anchor = pin!(Anchor::new());
     let me = anchor.as_ref().id();
     (

@@ -11,6 +11,9 @@ mod lock;
 mod rounds;
 mod wait;
 
+#[cfg(all(test, not(async_tas_loom)))]
+mod stress;
+
 pub use mutex::{
     Lock, LockOwned, MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
     TryLockError,

@@ -9,9 +9,10 @@
 //!
 //! 1. Only the current round ever has an open door. A caller that finds a door closed takes no
 //!    other step, so it is harmless to visit a round that is stale or being wiped.
-//! 2. A winner leaves the count with a read-modify-write, after its door has closed. A visitor that
-//!    comes earlier in the count's order is seen by that winner and all later ones. One that comes
-//!    later synchronizes with it, and so finds the door closed, or opened anew after the wipe.
+//! 2. A caller joins the count and then reads the door. A winner closes the door and later reads the
+//!    count. All four accesses are `SeqCst`, so a visitor that the winner misses finds the door
+//!    closed, or opened anew after the wipe. One that has left did so with a release, which that
+//!    read acquires.
 //! 3. The door opens last, with a store that publishes the wipe and the new `current`.
 //!
 //! There are never more rounds than visitors at one time, plus one.
@@ -22,7 +23,7 @@ use crate::algorithm::{DOOR, FastLane};
 use crate::machine::Registers;
 use crate::memory::shim::atomic::{AtomicPtr, AtomicUsize, Ordering};
 use crate::memory::shim::const_fn;
-use crate::memory::{Growing, LazyBox};
+use crate::memory::{Growing, LazyBox, Untraced};
 use crate::oneshot::run_now;
 
 pub(super) struct Rounds {
@@ -33,7 +34,11 @@ pub(super) struct Rounds {
 
 struct Round {
     registers: Growing,
+    /// Callers that are in this round, and all that ever won it. It wraps.
     visitors: AtomicUsize,
+    /// The winners that are done. Only a winner touches it, so that unlike a decrement of
+    /// `visitors` it costs no atomic read-modify-write.
+    past_winners: AtomicUsize,
     /// Only a winner touches this list, and only `drop` shortens it.
     next: LazyBox<Round>,
 }
@@ -42,8 +47,18 @@ impl Round {
     const_fn! {
         #[inline]
         fn new() -> Self {
-            Self { registers: Growing::new(), visitors: AtomicUsize::new(0), next: LazyBox::new() }
+            Self {
+                registers: Growing::new(),
+                visitors: AtomicUsize::new(0),
+                past_winners: AtomicUsize::new(0),
+                next: LazyBox::new(),
+            }
         }
+    }
+
+    #[inline]
+    fn is_deserted(&self) -> bool {
+        self.visitors.load(Ordering::SeqCst) == self.past_winners.load(Ordering::Relaxed)
     }
 
     fn closed() -> Self {
@@ -103,17 +118,19 @@ impl Rounds {
         if round.registers.is_closed() {
             return None;
         }
-        round.visitors.fetch_add(1, Ordering::Acquire);
+        round.visitors.fetch_add(1, Ordering::SeqCst);
         Some(Visit(round))
     }
 
     /// Runs the default election at once. A winner holds the round until it calls `open_next`.
+    ///
+    /// It emits no events, so that a `tracing` subscriber may itself use a mutex.
     #[inline]
     pub(super) fn try_win(&self) -> bool {
         let Some(visit) = self.visit() else {
             return false;
         };
-        let won = run_now(&FastLane::DEFAULT, visit.registers())
+        let won = run_now(&FastLane::DEFAULT, &Untraced(visit.registers()))
             .0
             .outcome
             .is_won();
@@ -131,11 +148,13 @@ impl Rounds {
     #[inline]
     pub(super) unsafe fn open_next(&self) {
         let mut round = self.current();
-        if round.visitors.fetch_sub(1, Ordering::AcqRel) != 1 {
+        let past_winners = round.past_winners.load(Ordering::Relaxed).wrapping_add(1);
+        round.past_winners.store(past_winners, Ordering::Relaxed);
+        if !round.is_deserted() {
             round = self.move_to_spare();
         }
-        // SAFETY: the door is closed, and a count of zero was read with acquire ordering after the
-        // round's winner left it. By facts 1 and 2 above, all who passed that door are gone.
+        // SAFETY: the door is closed and the round was deserted. By facts 1 and 2 above, all who
+        // passed that door are gone.
         unsafe { round.registers.wipe_behind_door() };
         round.registers.store(DOOR, 0);
     }
@@ -145,7 +164,7 @@ impl Rounds {
     fn move_to_spare(&self) -> &Round {
         let mut round = &self.first;
         let mut pointer = ptr::null_mut();
-        while round.visitors.load(Ordering::Acquire) != 0 {
+        while !round.is_deserted() {
             round = round.next.get_or_make(Round::closed);
             pointer = ptr::from_ref(round).cast_mut();
         }

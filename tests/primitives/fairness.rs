@@ -83,3 +83,25 @@ fn waiter_gets_in_on_an_executor_without_a_budget() {
     futures::executor::block_on(futures::future::join(waiter, relocker));
     assert_eq!(locks.get(), 32);
 }
+
+#[test]
+fn waiter_that_keeps_lapsing_does_not_starve_the_next() {
+    for_each_lock(|take| {
+        for polled_every in [1, 20] {
+            let mut held = Some(finish(take()));
+            let [mut erratic, mut prompt] = [(); 2].map(|()| Task::asleep(take()));
+            let mut relock = Task::new(take());
+            let mut locks = 0;
+            while !(prompt.is_woken() && prompt.poll().is_some()) {
+                held.take();
+                held = relock.poll();
+                if held.is_some() {
+                    locks += 1;
+                    assert!(locks <= 33 + 32, "starved");
+                    relock = Task::new(take());
+                    assert!(locks % polled_every != 0 || erratic.poll().is_none());
+                }
+            }
+        }
+    });
+}

@@ -1,5 +1,6 @@
 //! How waiters are woken, for each way to hold one thing.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use async_tas::{Mutex, Names};
@@ -141,7 +142,6 @@ fn forgotten_waiter_is_only_a_leak() {
 #[test]
 fn waker_may_own_another_waiter() {
     struct Owner(#[allow(dead_code)] std::sync::Mutex<Task<async_tas::future::LockOwned<()>>>);
-    #[allow(clippy::manual_noop_waker, reason = "what matters is what it drops")]
     impl std::task::Wake for Owner {
         fn wake(self: Arc<Self>) {}
     }
@@ -163,4 +163,45 @@ fn waker_may_own_another_waiter() {
     sleep_with_last_owner(&mut waiter);
     held.take();
     assert!(Task::new(waiter).poll().is_some());
+}
+
+/// Puts `future` to sleep with a waker that panics when the wait list lets go of it.
+fn sleep_with_bad_waker(future: &mut (impl Future + Unpin)) {
+    struct Bad;
+    impl std::task::Wake for Bad {
+        fn wake(self: Arc<Self>) {}
+    }
+    impl Drop for Bad {
+        fn drop(&mut self) {
+            panic!("in a waker");
+        }
+    }
+    let waker = Arc::new(Bad).into();
+    assert!(
+        future
+            .poll_unpin(&mut std::task::Context::from_waker(&waker))
+            .is_pending()
+    );
+}
+
+#[test]
+fn panic_in_a_waker_leaks_no_grant() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let (_woken, mut unlucky) = (Task::asleep(take()), take());
+        sleep_with_bad_waker(&mut unlucky);
+        drop(held);
+        assert!(catch_unwind(AssertUnwindSafe(|| finish(unlucky))).is_err());
+        assert!(Task::new(take()).poll().is_some());
+    });
+}
+
+#[test]
+fn panic_in_a_waker_leaves_no_other_waiter_asleep() {
+    let cell = async_tas::OnceCell::new();
+    let mut unlucky = cell.wait();
+    sleep_with_bad_waker(&mut unlucky);
+    let other = Task::asleep(cell.wait());
+    assert!(catch_unwind(AssertUnwindSafe(|| cell.set(1))).is_err());
+    assert!(other.is_woken());
 }

@@ -12,21 +12,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 
-use rand::SeedableRng;
-use rand::rngs::SmallRng;
-
-/// The seed in `ASYNC_TAS_SEED`, or a fixed one.
-pub fn seed() -> u64 {
-    let seed = std::env::var("ASYNC_TAS_SEED").map_or(2012, |seed| {
-        seed.parse().expect("ASYNC_TAS_SEED must be a whole number")
-    });
-    println!("ASYNC_TAS_SEED={seed}");
-    seed
-}
-
-pub fn rng() -> SmallRng {
-    SmallRng::seed_from_u64(seed())
-}
+mod seed;
+pub use seed::{rng, seed};
 
 pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread()

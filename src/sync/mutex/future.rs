@@ -34,9 +34,9 @@ impl<'a, T: ?Sized> Lock<'a, T> {
 
     #[inline]
     pub(super) fn poll_unbudgeted(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
-        let won = self.0.poll_take(cx, |mutex| mutex.win());
         // SAFETY: the lock has just been won.
-        won.map(|(mutex, ())| unsafe { MutexGuard::new(mutex) })
+        let guard = |mutex, ()| unsafe { MutexGuard::new(mutex) };
+        self.0.poll_take(cx, |mutex| mutex.win(), guard)
     }
 }
 
@@ -75,9 +75,9 @@ impl<T: ?Sized> LockOwned<T> {
 
     #[inline]
     pub(super) fn poll_unbudgeted(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
-        let won = self.0.poll_take(cx, |mutex| mutex.win());
         // SAFETY: the lock has just been won.
-        won.map(|(mutex, ())| unsafe { OwnedMutexGuard::new(mutex) })
+        let guard = |mutex, ()| unsafe { OwnedMutexGuard::new(mutex) };
+        self.0.poll_take(cx, |mutex| mutex.win(), guard)
     }
 }
 

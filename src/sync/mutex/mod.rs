@@ -26,10 +26,13 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 /// polled ends up holding it. Here any caller that is polled may take a free lock, and a parked
 /// future holds nothing.
 ///
-/// The oldest waiter is overtaken at most 32 times. After that, other calls of `lock` yield until
-/// it has had its turn, so a waiter with `w` others ahead of it sees at most 33 `w` + 32 locks.
-/// The yielding is bounded: a waiter that is not polled within 16 of those polls forfeits its claim
-/// until its next poll, and is then given four times as long, up to 16,384. `try_lock` never yields.
+/// The oldest waiter is overtaken at most 32 times, plus once for each other thread that is in the
+/// middle of a call. After that, calls of `lock` yield until it has had its turn, so a waiter with
+/// `w` others ahead of it sees about 33 `w` + 32 locks at most.
+///
+/// The yielding is bounded. A waiter that is not polled within 16 of those polls goes to the back of
+/// the line, and next time is given four times as long, up to 16,384 polls. No call yields more
+/// often than that in all, and `try_lock` never does.
 ///
 /// Each unlock wakes one waiter. If that one is parked, the others sleep on until the next unlock,
 /// or until it is polled or dropped.

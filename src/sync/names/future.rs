@@ -55,9 +55,11 @@ macro_rules! acquire_future {
 
             #[inline]
             fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<$name> {
-                budget::spend_if_ready(cx, |cx| self.0.poll_take(cx, |pool| pool.table.try_win()))
-                    // SAFETY: the grant is fresh from this pool.
-                    .map(|(pool, grant)| unsafe { <$name>::new(pool, grant) })
+                // SAFETY: the grant is fresh from this pool.
+                let name = |pool, grant| unsafe { <$name>::new(pool, grant) };
+                budget::spend_if_ready(cx, |cx| {
+                    self.0.poll_take(cx, |pool| pool.table.try_win(), name)
+                })
             }
         }
     };

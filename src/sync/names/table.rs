@@ -3,7 +3,7 @@
 //! Names come in segments that double in size and are allocated on first use. Over each segment
 //! stands a tree of counts, which lets a search skip runs of held names. A count goes up after a
 //! win and down before the release, so it never exceeds the truth: a run that it calls full is
-//! full. The counts only choose where to probe. A name is won by its test-and-set.
+//! full. So the counts rule out only names that are held. A name is won by its test-and-set.
 //!
 //! A caller moves past a name only while some other holder or caller is at it. So if at most `k`
 //! are present, at most `k - i` are ever at name `i` or beyond, and every name is below `k`.

@@ -66,7 +66,10 @@ impl<'a, T, A: TasAlgorithm> Candidate<'a, T, A> {
             return Poll::Ready(Some(Role::Follower(leader)));
         }
         if self.visit.is_none() {
-            match ready!(self.waiter.poll_take(cx, |&slot| slot.try_visit())).1 {
+            match ready!(
+                self.waiter
+                    .poll_take(cx, |&slot| slot.try_visit(), |_, found| found)
+            ) {
                 Found::Full(leader) => return Poll::Ready(Some(Role::Follower(leader))),
                 Found::Vacant(visit) => self.visit = Some(visit),
             }

@@ -56,9 +56,10 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
             let found = match slot.get() {
                 Some(value) => Found::Full(value),
                 None => {
-                    let take =
-                        |cx: &mut Context<'_>| waiter.poll_take(cx, |&slot| slot.try_claim());
-                    ready!(budget::spend_if_ready(cx, take)).1
+                    let take = |cx: &mut Context<'_>| {
+                        waiter.poll_take(cx, |&slot| slot.try_claim(), |_, found| found)
+                    };
+                    ready!(budget::spend_if_ready(cx, take))
                 }
             };
             let start = start.take();

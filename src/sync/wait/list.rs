@@ -4,6 +4,7 @@
 //! again. A releaser frees the thing with a `SeqCst` store, and then reads the flags. One of the two
 //! must see the other.
 
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::PoisonError;
 use std::sync::atomic::AtomicBool;
 use std::task::Waker;
@@ -61,9 +62,20 @@ impl WaitList {
     pub(in crate::sync) fn wake_all(&self) {
         fence(Ordering::SeqCst);
         if self.flags.load(Ordering::Relaxed) != 0 {
-            self.edit(Queue::rouse_all)
-                .into_iter()
-                .for_each(Waker::wake);
+            self.wake_each();
+        }
+    }
+
+    #[inline(never)]
+    fn wake_each(&self) {
+        // One waker's panic must not leave the others asleep.
+        let wake = |waker: Waker| catch_unwind(AssertUnwindSafe(|| waker.wake()));
+        let wakers = self.edit(Queue::rouse_all);
+        if let Some(panic) = wakers
+            .into_iter()
+            .fold(None, |first, waker| first.or(wake(waker).err()))
+        {
+            resume_unwind(panic);
         }
     }
 
@@ -76,13 +88,10 @@ impl WaitList {
 
     /// Puts a waiter to sleep. The caller must then look at the thing again.
     pub(super) fn sleep(&self, key: Option<Key>, interest: Interest, waker: &Waker) -> Key {
-        let (key, _replaced, reinstated) = self.edit(|queue| match key {
-            None => (queue.insert(interest, waker.clone()), None, false),
-            Some(key) => (key, queue.sleep_again(key, waker), queue.reinstate(key)),
+        let (key, _replaced) = self.edit(|queue| match key {
+            None => (queue.insert(interest, waker.clone()), None),
+            Some(key) => (key, queue.sleep_again(key, waker)),
         });
-        if reinstated {
-            self.releases.store(CLAIMED, Ordering::Relaxed);
-        }
         fence(Ordering::SeqCst);
         key
     }
@@ -108,22 +117,27 @@ impl WaitList {
 
     /// Whether the caller with `key` should leave the free thing to a claimant for one poll.
     pub(super) fn stand_aside(&self, key: Option<Key>) -> bool {
-        self.edit(|queue| match queue.oldest() {
-            // Releases are also counted for waiters that are not in line.
-            None => {
+        let (stand, waker) = self.edit(|queue| {
+            let Some(oldest) = queue.oldest() else {
+                // Releases are also counted for waiters that are not in line.
                 self.releases.store(0, Ordering::Relaxed);
-                false
+                return (false, None);
+            };
+            if Some(oldest) == key || !self.is_claimed() {
+                return (false, None);
             }
-            Some(oldest) if Some(oldest) == key || !self.is_claimed() => false,
-            Some(oldest) if queue.stood_aside >= queue.patience(oldest) => {
-                queue.lapse(oldest);
-                false
-            }
-            Some(_) => {
+            // The releaser may not have come as far as waking it.
+            let waker = queue.rouse(oldest);
+            let stand = queue.stood_aside < queue.patience(oldest);
+            if stand {
                 queue.stood_aside += 1;
-                true
+            } else {
+                queue.lapse(oldest);
             }
-        })
+            (stand, waker)
+        });
+        waker.into_iter().for_each(Waker::wake);
+        stand
     }
 
     /// Changes the queue and brings the summary up to date.
@@ -137,7 +151,9 @@ impl WaitList {
         let result = change(queue);
         if queue.oldest() != oldest {
             queue.stood_aside = 0;
-            self.releases.store(0, Ordering::Relaxed);
+            let overdue = queue.oldest().is_some_and(|key| queue.has_lapsed(key));
+            self.releases
+                .store(if overdue { CLAIMED } else { 0 }, Ordering::Relaxed);
         }
         let occupied = if queue.is_empty() { 0 } else { OCCUPIED };
         let sleeping = if queue.has_sleeping_taker() {
@@ -147,5 +163,20 @@ impl WaitList {
         };
         self.flags.store(occupied | sleeping, Ordering::Relaxed);
         result
+    }
+}
+
+#[cfg(all(test, not(async_tas_loom)))]
+mod tests {
+    use super::*;
+
+    /// A releaser can be held up between freeing the thing and waking anyone.
+    #[test]
+    fn claim_never_lapses_on_a_sleeper() {
+        let list = WaitList::new();
+        let oldest = list.sleep(None, Interest::Take, Waker::noop());
+        list.releases.store(CLAIMED, Ordering::Relaxed);
+        assert_eq!((0..100).take_while(|_| list.stand_aside(None)).count(), 16);
+        assert!(list.remove(oldest), "it was woken");
     }
 }

@@ -5,7 +5,7 @@
 //!
 //! Fairness is a courtesy on top. The oldest waiter is woken first. Once it has been overtaken
 //! [`OVERTAKES`] times it has a *claim*, and other callers stand aside for a bounded number of
-//! polls. If it does not come, the claim lapses until it is polled again.
+//! polls. If it does not come, the claim lapses, and it rejoins the line when next polled.
 
 #![forbid(unsafe_code)]
 

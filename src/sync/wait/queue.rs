@@ -87,6 +87,10 @@ impl Queue {
         self.nodes[key].patience
     }
 
+    pub(super) fn has_lapsed(&self, key: Key) -> bool {
+        self.patience(key) > FIRST_PATIENCE
+    }
+
     /// Adds a sleeping waiter.
     pub(super) fn insert(&mut self, interest: Interest, waker: Waker) -> Key {
         let node = Node {
@@ -111,6 +115,9 @@ impl Queue {
     }
 
     /// Puts a waiter back to sleep, ahead of those not yet woken. Gives the waker that it replaced.
+    ///
+    /// One whose claim lapsed rejoins the line at the back. At the front, a waiter that kept lapsing
+    /// would keep everyone else from ever having a claim.
     pub(super) fn sleep_again(&mut self, key: Key, waker: &Waker) -> Option<Waker> {
         let node = &mut self.nodes[key];
         if node.waker.as_ref().is_some_and(|old| old.will_wake(waker)) {
@@ -118,28 +125,24 @@ impl Queue {
         }
         let old = node.waker.replace(waker.clone());
         if old.is_none() && node.interest == Interest::Take {
+            if !std::mem::replace(&mut node.in_line, true) {
+                self.push_back(List::Line, key);
+            }
             self.push_front(List::Asleep, key);
         }
         old
     }
 
-    /// Takes the oldest waiter out of the line, because it did not come for its claim.
+    /// Takes the oldest waiter, which is awake, out of the line: it did not come for its claim.
     pub(super) fn lapse(&mut self, key: Key) {
         let node = &mut self.nodes[key];
+        debug_assert!(
+            node.waker.is_none(),
+            "a sleeper out of line might never be woken"
+        );
         node.in_line = false;
         node.patience = (node.patience * 4).min(MOST_PATIENCE);
         self.unlink(List::Line, key);
-    }
-
-    /// Returns a waiter whose claim lapsed to the front of the line, and says whether it was one.
-    pub(super) fn reinstate(&mut self, key: Key) -> bool {
-        let node = &mut self.nodes[key];
-        let lapsed = !node.in_line && node.interest == Interest::Take;
-        if lapsed {
-            node.in_line = true;
-            self.push_front(List::Line, key);
-        }
-        lapsed
     }
 
     /// Removes a waiter, and gives its waker if it was asleep.
@@ -168,7 +171,8 @@ impl Queue {
             .collect()
     }
 
-    fn rouse(&mut self, key: Key) -> Option<Waker> {
+    /// Marks a waiter awake, and gives its waker if it was asleep.
+    pub(super) fn rouse(&mut self, key: Key) -> Option<Waker> {
         let waker = self.nodes[key].waker.take()?;
         if self.nodes[key].interest == Interest::Take {
             self.unlink(List::Asleep, key);

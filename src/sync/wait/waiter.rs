@@ -48,24 +48,33 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
         self.handle.is_none()
     }
 
-    /// Waits until `take` succeeds, and then gives the handle back.
+    /// Waits until `take` succeeds, and has `hold` make a value that will release what was taken.
     #[inline]
-    pub(in crate::sync) fn poll_take<G>(
+    pub(in crate::sync) fn poll_take<G, O>(
         &mut self,
         cx: &mut Context<'_>,
         take: impl Fn(&H) -> Option<G>,
-    ) -> Poll<(H, G)> {
+        hold: impl FnOnce(H, G) -> O,
+    ) -> Poll<O>
+    where
+        H: Clone,
+    {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
         let unhindered = self.key.is_none() && !handle.waiters().is_claimed();
-        let grant = match unhindered.then(|| take(handle)).flatten() {
-            Some(grant) => grant,
-            None => std::task::ready!(self.contend(cx, take)),
-        };
-        self.handle
-            .take()
-            .map_or(Poll::Pending, |handle| Poll::Ready((handle, grant)))
+        if let Some(grant) = unhindered.then(|| take(handle)).flatten() {
+            return self
+                .handle
+                .take()
+                .map_or(Poll::Pending, |handle| Poll::Ready(hold(handle, grant)));
+        }
+        let grant = std::task::ready!(self.contend(cx, take));
+        // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
+        let held = self.handle.clone().map(|handle| hold(handle, grant));
+        self.leave();
+        self.handle = None;
+        held.map_or(Poll::Pending, Poll::Ready)
     }
 
     #[inline(never)]
@@ -90,7 +99,6 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
                     if asleep {
                         list.set_pausing_pays(true);
                     }
-                    self.leave();
                     return Poll::Ready(grant);
                 }
             }

@@ -1,82 +1,44 @@
 //! More threads than cores, with timeouts and aborts.
 //!
-//! An election takes nanoseconds, so callers rarely meet inside one. Each workload therefore runs
-//! twice: as it ships, and under a subscriber that gives up the core between register steps and
-//! counts the steps taken in Comb.
+//! Each workload runs twice: as it ships, and [jostled](crate::memory::jostle) until Comb has been
+//! well used.
 
-#![cfg(feature = "tracing")]
-
-mod support;
-
-use std::cell::RefCell;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
-use async_tas::{Election, Mutex, Names, OnceCell};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
+use tokio::runtime::{Builder, Runtime};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
-use tracing::field::{Field, Visit};
-use tracing::level_filters::LevelFilter;
-use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+use crate::memory::jostle::COMB_STORES;
+use crate::{Election, Mutex, Names, OnceCell};
+
+#[path = "../../tests/support/seed.rs"]
+mod seed;
 
 const TASKS: usize = 24;
-/// The fast lane has registers 0 to 3.
-const FIRST_OF_COMB: u64 = 4;
 
-struct Jostle(Arc<AtomicUsize>);
-
-impl<S: tracing::Subscriber> Layer<S> for Jostle {
-    fn on_event(&self, event: &tracing::Event<'_>, _: Context<'_, S>) {
-        event.record(&mut &*self);
-        std::thread::yield_now();
-    }
-}
-
-impl Visit for &Jostle {
-    fn record_u64(&mut self, field: &Field, value: u64) {
-        if field.name() == "register" && value >= FIRST_OF_COMB {
-            self.0.fetch_add(1, Relaxed);
-        }
-    }
-
-    fn record_debug(&mut self, _: &Field, _: &dyn std::fmt::Debug) {}
-}
-
-/// Runs `workload` for some rounds plainly, and then jostled until Comb has been well used.
-fn stress(rounds: usize, workload: impl AsyncFn(&mut SmallRng)) {
-    // tracing's level filter is shared by the process, and would take the plain runs off their path.
-    static ONE_AT_A_TIME: std::sync::Mutex<()> = std::sync::Mutex::new(());
-    thread_local!(static SUBSCRIBED: RefCell<Option<tracing::dispatcher::DefaultGuard>> = const { RefCell::new(None) });
-    let _turn = ONE_AT_A_TIME.lock();
-    let mut rng = support::rng();
-    let mut run = |runtime: &tokio::runtime::Runtime| {
+fn stress(plain_runs: usize, workload: impl AsyncFn(&mut SmallRng)) {
+    let mut rng = seed::rng();
+    let mut run = |runtime: &Runtime| {
         let watchdog = async { timeout(Duration::from_secs(300), workload(&mut rng)).await };
         runtime.block_on(watchdog).expect("a wake-up was lost");
     };
+    let mut builder = Builder::new_multi_thread();
+    let plain = builder.worker_threads(8).enable_time().build().unwrap();
+    (0..plain_runs).for_each(|_| run(&plain));
 
-    // Making a dispatcher recomputes the level filter from those that are alive.
-    let _quiet = tracing::Dispatch::new(tracing_subscriber::registry().with(LevelFilter::OFF));
-    let plain = support::runtime(8);
-    assert_eq!(LevelFilter::current(), LevelFilter::OFF);
-    (0..rounds).for_each(|_| run(&plain));
-
-    let comb_steps = Arc::new(AtomicUsize::new(0));
-    let jostle =
-        tracing::Dispatch::new(tracing_subscriber::registry().with(Jostle(comb_steps.clone())));
-    let jostled = tokio::runtime::Builder::new_multi_thread()
-        .worker_threads(8)
-        .enable_time()
-        .on_thread_start(move || SUBSCRIBED.set(Some(tracing::dispatcher::set_default(&jostle))))
-        .on_thread_stop(|| SUBSCRIBED.set(None))
-        .build()
-        .unwrap();
+    let comb_stores = Arc::new(AtomicUsize::new(0));
+    let count = comb_stores.clone();
+    builder.on_thread_start(move || COMB_STORES.set(Some(count.clone())));
+    let jostled = builder.build().unwrap();
     for _ in 0..100_000 {
         run(&jostled);
-        if comb_steps.load(Relaxed) >= 20_000 {
+        if comb_stores.load(Relaxed) >= 10_000 {
             return;
         }
     }
