@@ -163,6 +163,11 @@ impl<A: Algorithm, C: Coins> Paced<A, C> {
     }
 
     #[inline]
+    pub(crate) fn is_eager(&self) -> bool {
+        self.pace == EAGER
+    }
+
+    #[inline]
     pub(crate) fn steps(&self) -> usize {
         self.steps
     }
@@ -170,7 +175,7 @@ impl<A: Algorithm, C: Coins> Paced<A, C> {
     /// Takes a turn. The turn after an outcome starts a new call.
     #[inline]
     pub(crate) fn turn<R: Registers>(&mut self, seat: Seat<'_, A, R>) -> Option<Outcome> {
-        if self.pace == EAGER && self.call.is_none() {
+        if self.is_eager() && self.call.is_none() {
             let finish = seat.run(&mut self.coins);
             self.steps = self.steps.saturating_add(finish.steps);
             return Some(finish.outcome);
@@ -189,6 +194,7 @@ impl<A: Algorithm, C: Coins> Paced<A, C> {
     }
 
     /// Finishes the call in progress, if there is one, at once.
+    #[cfg(feature = "std")]
     pub(crate) fn hurry<R: Registers>(&mut self, seat: Seat<'_, A, R>) -> Option<Outcome> {
         Some(seat.finish(self.call.take()?, 0, &mut self.coins).outcome)
     }

@@ -26,7 +26,7 @@ use crate::machine::{Access, Algorithm, Coins, Machine, Outcome, Register, Word}
 
 const DUEL: Register = doorway::REGISTERS;
 /// From here the two algorithms take alternate registers, since neither has a last one.
-const WOVEN: Register = DUEL + duel::REGISTERS;
+pub(crate) const WOVEN: Register = DUEL + duel::REGISTERS;
 
 /// Runs the test-and-set `A` and [`RatRace`] side by side, a step of each in turn.
 ///

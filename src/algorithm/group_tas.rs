@@ -86,6 +86,11 @@ impl<G: Copy> GroupTas<G> {
             length: None,
         }
     }
+
+    /// The span for `callers` callers, when the group election has the span `gate`.
+    pub(crate) const fn registers(&self, callers: u32, gate: Register) -> Register {
+        doorway::REGISTERS + path::registers(callers, self.gated, gate)
+    }
 }
 
 impl<G: GroupAlgorithm> TasAlgorithm for GroupTas<G> {}
@@ -104,7 +109,7 @@ impl<G: GroupAlgorithm> Algorithm for GroupTas<G> {
     }
 
     fn span(&self) -> Register {
-        doorway::REGISTERS + path::registers(self.callers() as u32, self.gated, self.gate.span())
+        self.registers(self.callers() as u32, self.gate.span())
     }
 }
 

@@ -19,6 +19,8 @@
 //! answer, and memory follows the registers that were touched. The step bounds hold for up to `n`
 //! callers. Far beyond that, steps can grow in proportion to the number of callers, so choose `n`
 //! generously. It is clamped to the range from 2 to 2^30.
+//!
+//! The objects of [`fixed`](crate::fixed) take an algorithm as a type, and size it themselves.
 
 #![forbid(unsafe_code)]
 
@@ -48,7 +50,6 @@ use crate::machine::{Algorithm, Register};
 ///
 /// A call's first step reads it, and loses with no further step unless it is 0. No call ends
 /// before it is closed, and no step opens it.
-#[cfg_attr(not(feature = "std"), allow(dead_code))]
 pub(crate) const DOOR: Register = 0;
 
 /// A test-and-set: exactly one call wins, and no call that starts after another has returned.
