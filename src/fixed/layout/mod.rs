@@ -169,36 +169,4 @@ impl<const N: usize, A: TasAlgorithm + Layout<N>> Layout<N> for FastLane<A> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The registers that `A` has beyond its span.
-    fn spare<const N: usize, A: Layout<N>>() -> Option<usize> {
-        assert_eq!(A::SIZED.callers(), N.max(2));
-        size_of::<A::Memory>().checked_sub(A::SIZED.span() as usize)
-    }
-
-    macro_rules! for_each_n {
-        ($($base:literal)*) => {$( for_each_n!(@ $base: 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15); )*};
-        (@ $base:literal: $($offset:literal)*) => {$({
-            const N: usize = $base + $offset;
-            let exact = [
-                spare::<N, LocationOblivious>(),
-                spare::<N, ReadWriteOblivious>(),
-                spare::<N, LogStar>(),
-                spare::<N, RatRace>(),
-                spare::<N, Comb<LogLog>>(),
-                spare::<N, Comb<Comb<RatRace>>>(),
-                spare::<N, FastLane>(),
-                spare::<N, FastLane<LogLog>>(),
-            ];
-            assert_eq!(exact, [Some(0); 8], "N = {N}");
-            assert_eq!(spare::<N, Comb<FastLane<LogStar>>>(), Some(8), "N = {N}");
-        })*};
-    }
-
-    #[test]
-    fn memory_covers_the_span_with_next_to_nothing_spare() {
-        for_each_n!(0 15 30 45 60 120 240);
-    }
-}
+mod tests;
