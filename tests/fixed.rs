@@ -195,6 +195,24 @@ fn calls_that_do_not_overlap_toss_no_coins() {
     }
 }
 
+/// Some of these head starts bring both callers to a duel in step, where like coins tie for ever.
+#[test]
+fn stuck_coins_still_break_a_tie() {
+    for (together, alone) in (0..10).flat_map(|a| (0..30).map(move |b| (a, b))) {
+        let tas = Tas::<2, LogStar>::new();
+        let mut calls = [0, 1].map(|id| tas.test_and_set(id, stuck));
+        let mut outcomes = Vec::new();
+        for sweep in 0..500 {
+            outcomes.extend(poll_up_to(&mut calls[0], 1));
+            if !(together..together + alone).contains(&sweep) {
+                outcomes.extend(poll_up_to(&mut calls[1], 1));
+            }
+        }
+        let finished = outcomes == [Ok(Won), Ok(Lost)] || outcomes == [Ok(Lost), Ok(Won)];
+        assert!(finished, "{together} together, {alone} alone: {outcomes:?}");
+    }
+}
+
 /// Each of two callers draws one of two levels, and the second loses only from below the first.
 #[test]
 fn the_users_coins_decide_the_draw() {

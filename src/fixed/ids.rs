@@ -75,7 +75,7 @@ impl Ticket {
         }
     }
 
-    /// Makes the id good for another call. The old signature may stay: a call signs before it looks.
+    /// Makes the id good for another call. The old signature may stay, as a call signs first.
     pub(super) fn renew(&self) {
         self.closed.store(false, SeqCst);
     }

@@ -20,7 +20,7 @@ use crate::algorithm::{FastLane, TasAlgorithm};
 ///
 /// It numbers those that turn up, whatever their ids, so a name can index a short list of buffers
 /// or channels. Names are not given back one by one; a reset frees them all. The object holds
-/// `N - 1` test-and-sets of the [algorithm](crate::algorithm) `A`, so its size grows as `N` squared.
+/// `N - 1` test-and-sets of the [algorithm](crate::algorithm) `A`, so it grows as `N` squared.
 ///
 /// ```
 /// use async_tas::fixed::Names;

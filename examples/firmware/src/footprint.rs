@@ -60,7 +60,8 @@ uses! {
     use_tas_16: Tas<16> => |it, id, coins| it.test_and_set_now(id, coins);
     use_tas_255: Tas<255> => |it, id, coins| it.test_and_set_now(id, coins);
     use_group_4: GroupElection<4> => |it, id, coins| it.elect_now(id, coins);
-    use_group_4_read_write: GroupElection<4, ReadWriteOblivious> => |it, id, coins| it.elect_now(id, coins);
+    use_group_4_read_write: GroupElection<4, ReadWriteOblivious> =>
+        |it, id, coins| it.elect_now(id, coins);
     use_names_4: Names<4> => |it, id, coins| it.acquire_now(id, coins);
     use_names_4_future: Names<4> => |it, id, coins| block_on(it.acquire(id, coins));
     use_names_16: Names<16> => |it, id, coins| it.acquire_now(id, coins);
