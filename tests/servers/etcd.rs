@@ -1,0 +1,130 @@
+//! A three-member etcd cluster.
+
+use std::process::Command;
+
+use tempfile::TempDir;
+
+use super::process::{Process, fetch, free_ports, launch, read_log, wait_for};
+
+const MEMBERS: usize = 3;
+
+/// Three etcd processes, numbered from 0.
+#[derive(Debug)]
+pub struct EtcdCluster {
+    /// `None` for a member that was killed. Declared first, to die before the folder goes.
+    members: [Option<Process>; MEMBERS],
+    client_ports: [u16; MEMBERS],
+    peer_ports: [u16; MEMBERS],
+    folder: TempDir,
+}
+
+fn url(port: u16) -> String {
+    format!("http://127.0.0.1:{port}")
+}
+
+impl EtcdCluster {
+    /// Returns once every member serves linearizable reads.
+    pub fn start() -> Self {
+        launch(|folder| {
+            let [a, b, c, d, e, f] = free_ports();
+            let mut cluster = Self {
+                members: [None, None, None],
+                client_ports: [a, b, c],
+                peer_ports: [d, e, f],
+                folder,
+            };
+            cluster.revive().map(|()| cluster)
+        })
+    }
+
+    /// The client URLs of all members, dead or alive, in their order.
+    pub fn endpoints(&self) -> Vec<String> {
+        self.client_ports.map(url).into()
+    }
+
+    /// The member that leads. Waits if none does just now.
+    pub fn leader(&self) -> usize {
+        wait_for("an etcd leader", || {
+            self.alive().find(|&member| {
+                fetch(self.client_ports[member], "/metrics")
+                    .is_some_and(|metrics| metrics.contains("\netcd_server_is_leader 1\n"))
+            })
+        })
+    }
+
+    /// Kills the leader and gives its number, without waiting for the next.
+    pub fn kill_leader(&mut self) -> usize {
+        let leader = self.leader();
+        self.kill(leader);
+        leader
+    }
+
+    /// Kills one member, which keeps its data.
+    pub fn kill(&mut self, member: usize) {
+        self.members[member] = None;
+    }
+
+    /// Kills every member.
+    pub fn kill_all(&mut self) {
+        self.members = [None, None, None];
+    }
+
+    /// Starts every killed member again on its old ports and data, and waits until all serve.
+    pub fn restart(&mut self) {
+        if let Err(log) = self.revive() {
+            panic!("etcd exited when restarted:\n{log}");
+        }
+    }
+
+    /// Waits until every live member serves linearizable reads.
+    pub fn wait_until_healthy(&self) {
+        wait_for("a healthy etcd", || self.is_healthy().then_some(()));
+    }
+
+    fn alive(&self) -> impl Iterator<Item = usize> {
+        (0..MEMBERS).filter(|&member| self.members[member].is_some())
+    }
+
+    fn is_healthy(&self) -> bool {
+        self.alive().all(|member| {
+            fetch(self.client_ports[member], "/health").is_some_and(|body| body.contains("true"))
+        })
+    }
+
+    /// Fails with the log if a member exits.
+    fn revive(&mut self) -> Result<(), String> {
+        let log = self.folder.path().join("log");
+        for member in 0..MEMBERS {
+            if self.members[member].is_none() {
+                self.members[member] = Some(Process::logged(&mut self.command(member), &log));
+            }
+        }
+        wait_for("etcd to start", || {
+            if self.members.iter_mut().flatten().any(Process::has_exited) {
+                return Some(Err(read_log(&log)));
+            }
+            self.is_healthy().then_some(Ok(()))
+        })
+    }
+
+    fn command(&self, member: usize) -> Command {
+        let client = url(self.client_ports[member]);
+        let peer = url(self.peer_ports[member]);
+        let peers: Vec<_> = (0..MEMBERS)
+            .map(|member| format!("m{member}={}", url(self.peer_ports[member])))
+            .collect();
+        let mut command = Command::new("etcd");
+        // No ETCD_* setting or proxy of the user's may reach it.
+        command.env_clear();
+        command.envs(std::env::var_os("PATH").map(|path| ("PATH", path)));
+        command
+            .current_dir(self.folder.path())
+            .args(["--name", &format!("m{member}")])
+            .args(["--listen-client-urls", &client])
+            .args(["--advertise-client-urls", &client])
+            .args(["--listen-peer-urls", &peer])
+            .args(["--initial-advertise-peer-urls", &peer])
+            .args(["--initial-cluster", &peers.join(",")]);
+        command
+    }
+}

@@ -1,0 +1,92 @@
+//! What the servers share: child processes, ports, and waiting for an answer.
+
+use std::fs::{self, File};
+use std::io::{Read, Write};
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+/// How long to wait for something that must happen. It is reached only when a test fails.
+pub const PATIENCE: Duration = Duration::from_secs(90);
+
+/// A child process that is killed when dropped.
+#[derive(Debug)]
+pub struct Process(pub Child);
+
+impl Process {
+    /// Starts `command`, with its output added to the file `log`.
+    pub fn logged(command: &mut Command, log: &Path) -> Self {
+        let log = File::options().create(true).append(true).open(log).unwrap();
+        command.stdin(Stdio::null());
+        command.stdout(log.try_clone().unwrap()).stderr(log);
+        Self(command.spawn().unwrap_or_else(|error| {
+            let program = command.get_program();
+            panic!("cannot start {program:?}: {error}; .ci/remote installs it")
+        }))
+    }
+
+    pub fn has_exited(&mut self) -> bool {
+        self.0.try_wait().unwrap().is_some()
+    }
+
+    /// Kills it with no chance to tidy up, and waits until it is gone.
+    pub fn kill(&mut self) {
+        // These fail only if it is gone already.
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.kill();
+    }
+}
+
+/// Different loopback ports that were free a moment ago.
+pub fn free_ports<const N: usize>() -> [u16; N] {
+    let held = [(); N].map(|()| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).unwrap());
+    held.each_ref()
+        .map(|port| port.local_addr().unwrap().port())
+}
+
+/// Calls `start` in a new folder until it works, since a port can be taken before a server binds it.
+pub(super) fn launch<T>(start: impl Fn(tempfile::TempDir) -> Result<T, String>) -> T {
+    let mut logs = String::new();
+    for _ in 0..3 {
+        match start(tempfile::tempdir().unwrap()) {
+            Ok(server) => return server,
+            Err(log) => logs = log,
+        }
+    }
+    panic!("the server exited at each of three starts:\n{logs}");
+}
+
+pub(super) fn read_log(log: &Path) -> String {
+    fs::read_to_string(log).unwrap_or_else(|error| format!("no log: {error}"))
+}
+
+/// Polls `check` until it gives a value.
+pub(super) fn wait_for<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(value) = check() {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+/// The body of a 200 reply to a GET. It blocks, so that it works inside and outside a runtime.
+pub(super) fn fetch(port: u16, path: &str) -> Option<String> {
+    let mut stream = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).ok()?;
+    stream.set_read_timeout(Some(Duration::from_secs(5))).ok()?;
+    let request = format!("GET {path} HTTP/1.0\r\nHost: 127.0.0.1\r\n\r\n");
+    stream.write_all(request.as_bytes()).ok()?;
+    let mut reply = String::new();
+    stream.read_to_string(&mut reply).ok()?;
+    let (head, body) = reply.split_once("\r\n\r\n")?;
+    (head.split(' ').nth(1)? == "200").then(|| body.to_owned())
+}
