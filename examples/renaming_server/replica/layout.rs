@@ -1,0 +1,99 @@
+//! The keys in etcd, version 1. Under `async-tas/renaming-server/POOL/`:
+//!
+//! ```text
+//! format                                 "1"
+//! names/NAME/GENERATION/claims/ID        empty; lives as long as the etcd lease ID
+//! names/NAME/GENERATION/election.tas/N   the registers of `remote::Tas`
+//! leases/ID                              a `Record`; lives as long as the etcd lease ID
+//! ```
+//!
+//! Numbers are padded, so that keys sort as the numbers do. The version is a value and not part of
+//! the keys, so that servers of two versions meet and refuse, and do not each give out every name.
+
+use serde::{Deserialize, Serialize};
+
+use crate::pool::{Grant, Holder, MOST_TOKENS};
+
+pub const VERSION: &str = "1";
+
+/// One election. Its number is the token of the lease that it grants.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Generation {
+    pub name: usize,
+    pub number: u64,
+}
+
+/// What any replica needs to renew, release or list a lease.
+#[derive(Serialize, Deserialize)]
+pub struct Record {
+    pub name: usize,
+    pub token: u64,
+    pub lease: String,
+    pub ttl_ms: u64,
+    pub holder: Option<Holder>,
+    /// By the granting replica's wall clock. It is shown, and decides nothing.
+    pub granted_unix_ms: u64,
+}
+
+impl From<Record> for Grant {
+    fn from(record: Record) -> Self {
+        Self {
+            name: record.name,
+            token: record.token,
+            lease: record.lease,
+            ttl_ms: record.ttl_ms,
+        }
+    }
+}
+
+pub struct Layout {
+    root: String,
+}
+
+impl Layout {
+    pub fn new(pool: &str) -> Self {
+        let root = format!("async-tas/renaming-server/{pool}/");
+        Self { root }
+    }
+
+    pub fn format(&self) -> String {
+        format!("{}format", self.root)
+    }
+
+    pub fn records(&self) -> String {
+        format!("{}leases/", self.root)
+    }
+
+    pub fn record(&self, id: i64) -> String {
+        format!("{}{id:016x}", self.records())
+    }
+
+    /// Sorts before every key of `name`, and after those of lower names.
+    pub fn name(&self, name: usize) -> String {
+        format!("{}names/{name:07}/", self.root)
+    }
+
+    /// The election's prefix. It sorts before the generation's keys, and after all earlier ones.
+    pub fn generation(&self, Generation { name, number }: Generation) -> String {
+        format!("{}{number:016}", self.name(name))
+    }
+
+    pub fn claims(&self, generation: Generation) -> String {
+        self.generation(generation) + "/claims/"
+    }
+
+    pub fn claim(&self, generation: Generation, id: i64) -> String {
+        format!("{}{id:016x}", self.claims(generation))
+    }
+
+    /// The generation that `key` belongs to, if it is a key of ours.
+    pub fn parse(&self, key: &str) -> Option<Generation> {
+        let mut parts = key.strip_prefix(&self.root)?.split('/').skip(1);
+        let generation = Generation {
+            name: parts.next()?.parse().ok()?,
+            number: parts.next()?.parse().ok().filter(|&n| n < MOST_TOKENS)?,
+        };
+        let padded = key.starts_with(&self.generation(generation));
+        (padded && matches!(parts.next()?, "claims" | "election.tas")).then_some(generation)
+    }
+}

@@ -1,0 +1,138 @@
+//! The etcd lease behind each of ours: finding it, renewing it, and ending it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use etcd_client::{Client, Error, KeyValue, ResponseHeader};
+use tokio::sync::watch;
+
+use super::layout::{Layout, Record};
+use super::members::{Failure, Members};
+use crate::pool::{self, Grant, Refusal};
+use crate::secret::Secret;
+
+/// gRPC's status code.
+const NOT_FOUND: i32 = 5;
+/// Tries at revoking an abandoned lease, a second apart: enough for etcd to find a new leader.
+const REVOKE_TRIES: u32 = 10;
+
+pub fn decode(pair: &KeyValue) -> Result<Record, Failure> {
+    serde_json::from_slice(pair.value()).map_err(|_| Failure::foreign(pair.key()))
+}
+
+/// The record that `secret` opens, and the header of the read.
+async fn find(
+    client: &mut Client,
+    layout: &Layout,
+    secret: Secret,
+) -> Result<(Record, Option<ResponseHeader>), Failure> {
+    let mut found = client.get(layout.record(secret.etcd_id()), None).await?;
+    let record = decode(found.kvs().first().ok_or(Refusal::NoSuchLease)?)?;
+    if Secret::parse(&record.lease).is_some_and(|stored| stored.matches(&secret)) {
+        Ok((record, found.take_header()))
+    } else {
+        Err(Refusal::NoSuchLease.into())
+    }
+}
+
+pub async fn renew(mut client: Client, layout: &Layout, secret: Secret) -> Result<Grant, Failure> {
+    let (record, before) = find(&mut client, layout, secret).await?;
+    if refresh(&mut client, layout, secret.etcd_id(), before.as_ref()).await? {
+        Ok(record.into())
+    } else {
+        Err(Refusal::NoSuchLease.into())
+    }
+}
+
+pub async fn release(mut client: Client, layout: &Layout, secret: Secret) -> Result<(), Failure> {
+    let (record, _) = find(&mut client, layout, secret).await?;
+    if !revoke(client, secret.etcd_id()).await? {
+        return Err(Refusal::NoSuchLease.into());
+    }
+    pool::log(
+        "released",
+        record.name,
+        record.token,
+        record.holder.as_ref(),
+    );
+    Ok(())
+}
+
+/// Starts the TTL anew, and says whether the lease lives.
+///
+/// A keep-alive does not go through Raft, so a leader that has been deposed may accept one that its
+/// successor never hears of. It counts only between two linearizable requests in one term: the one
+/// that gave `before`, and a read here. Any later leader starts every TTL anew itself.
+pub async fn refresh(
+    client: &mut Client,
+    layout: &Layout,
+    id: i64,
+    before: Option<&ResponseHeader>,
+) -> Result<bool, Failure> {
+    // Opening the stream sends one keep-alive and awaits its answer.
+    match client.lease_keep_alive(id).await {
+        Ok(_) => {}
+        Err(Error::LeaseKeepAliveError(_)) => return Ok(false),
+        Err(error) => return Err(error.into()),
+    }
+    let after = client.get(layout.record(id), None).await?;
+    match before.zip(after.header()) {
+        Some((a, b)) if a.raft_term() == b.raft_term() => Ok(!after.kvs().is_empty()),
+        _ => Err(Failure::Member("the leader changed".into())),
+    }
+}
+
+/// Ends the lease, and with it its claim and its record. False if it had ended already.
+async fn revoke(mut client: Client, id: i64) -> Result<bool, Failure> {
+    match client.lease_revoke(id).await {
+        Ok(_) => Ok(true),
+        Err(Error::GRpcStatus(status)) if i32::from(status.code()) == NOT_FOUND => Ok(false),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Has a receiver for each lease that may yet need revoking, so a shutdown can wait for them.
+pub type Revocations = watch::Sender<()>;
+
+/// A lease that no client knows of. Dropping it revokes the lease, or leaves it to run out.
+pub struct Provisional {
+    id: i64,
+    /// `None` once there is nothing to revoke.
+    duty: Option<(Arc<Members>, watch::Receiver<()>)>,
+}
+
+impl Provisional {
+    pub fn new(id: i64, members: &Arc<Members>, revocations: &Revocations) -> Self {
+        let duty = Some((members.clone(), revocations.subscribe()));
+        Self { id, duty }
+    }
+
+    pub fn keep(mut self) {
+        self.duty = None;
+    }
+
+    pub async fn revoke(mut self, client: Client) {
+        if revoke(client, self.id).await.is_ok() {
+            self.duty = None;
+        }
+    }
+}
+
+impl Drop for Provisional {
+    fn drop(&mut self) {
+        let runtime = tokio::runtime::Handle::try_current();
+        let (Some((members, pending)), Ok(runtime)) = (self.duty.take(), runtime) else {
+            return;
+        };
+        let id = self.id;
+        runtime.spawn(async move {
+            for _ in 0..REVOKE_TRIES {
+                if members.call(|client| revoke(client, id)).await.is_ok() {
+                    break;
+                }
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+            drop(pending);
+        });
+    }
+}

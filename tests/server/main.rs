@@ -1,0 +1,14 @@
+//! The renaming server, as a real process on loopback with a real HTTP client.
+
+#![cfg(all(unix, feature = "std"))]
+
+mod input;
+mod leases;
+mod lifecycle;
+mod restarts;
+mod state_file;
+mod support;
+mod waiting;
+
+/// Whether the server under test needs the feature `etcd`.
+const WITH_ETCD: bool = cfg!(feature = "etcd");

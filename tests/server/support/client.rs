@@ -1,0 +1,149 @@
+//! The HTTP client.
+
+use reqwest::header::HeaderMap;
+use reqwest::{Client, Method, RequestBuilder};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::task::{JoinHandle, JoinSet};
+
+use super::{LONG_MS, PATIENCE};
+
+#[derive(Clone)]
+pub struct Api {
+    client: Client,
+    pub address: String,
+}
+
+#[derive(Debug)]
+pub struct Reply {
+    pub status: u16,
+    pub headers: HeaderMap,
+    /// Null if there was none.
+    pub body: Value,
+}
+
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Lease {
+    pub name: usize,
+    pub token: u64,
+    pub lease: String,
+    pub ttl_ms: u64,
+}
+
+impl Api {
+    pub fn new(address: &str) -> Self {
+        let client = Client::builder().no_proxy().timeout(PATIENCE);
+        Self {
+            client: client.build().unwrap(),
+            address: address.into(),
+        }
+    }
+
+    pub fn request(&self, method: Method, path: &str) -> RequestBuilder {
+        let url = format!("http://{}{path}", self.address);
+        self.client.request(method, url)
+    }
+
+    pub fn asking(&self, body: &Value) -> RequestBuilder {
+        self.request(Method::POST, "/leases").json(body)
+    }
+
+    pub fn on(&self, method: Method, lease: &Lease) -> RequestBuilder {
+        self.request(method, &format!("/leases/{}", lease.lease))
+    }
+
+    pub async fn ask(&self, body: Value) -> Reply {
+        Reply::to(self.asking(&body)).await
+    }
+
+    /// A name that must be free now.
+    pub async fn take(&self, ttl_ms: u64) -> Lease {
+        self.ask(json!({ "ttl_ms": ttl_ms })).await.granted()
+    }
+
+    /// A name that must come free, for as long as the test runs.
+    pub async fn wait(&self) -> Lease {
+        let body = json!({ "ttl_ms": LONG_MS, "wait_ms": LONG_MS });
+        self.ask(body).await.granted()
+    }
+
+    pub async fn assert_full(&self) {
+        let reply = self.ask(json!({})).await;
+        reply.assert_refused(503, "no name is free");
+    }
+
+    pub async fn renew(&self, lease: &Lease) -> Reply {
+        Reply::to(self.on(Method::PUT, lease)).await
+    }
+
+    pub async fn release(&self, lease: &Lease) -> Reply {
+        Reply::to(self.on(Method::DELETE, lease)).await
+    }
+
+    pub async fn get(&self, path: &str) -> Reply {
+        Reply::to(self.request(Method::GET, path)).await
+    }
+
+    pub async fn leases(&self) -> Vec<Value> {
+        let reply = self.get("/leases").await;
+        assert_eq!(reply.status, 200, "{reply:?}");
+        reply.body["leases"].as_array().unwrap().clone()
+    }
+
+    /// A request that is surely waiting, on a full server with `--max-waiters 1`.
+    ///
+    /// Two are sent, and the refusal of one shows that the other is in line.
+    pub async fn waiter(&self) -> JoinHandle<Reply> {
+        let mut both = JoinSet::new();
+        for _ in 0..2 {
+            let body = json!({ "ttl_ms": LONG_MS, "wait_ms": LONG_MS });
+            both.spawn(Reply::to(self.asking(&body)));
+        }
+        let refused = both.join_next().await.unwrap().unwrap();
+        refused.assert_refused(429, "limit of 1 waiters");
+        tokio::spawn(async move { both.join_next().await.unwrap().unwrap() })
+    }
+}
+
+impl Reply {
+    pub async fn to(request: RequestBuilder) -> Self {
+        Self::if_any(request).await.unwrap()
+    }
+
+    /// For a server that may be dead.
+    pub async fn if_any(request: RequestBuilder) -> reqwest::Result<Self> {
+        let response = request.send().await?;
+        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let bytes = response.bytes().await?;
+        let mut body = Value::Null;
+        if !bytes.is_empty() {
+            assert_eq!(headers["content-type"], "application/json");
+            body = serde_json::from_slice(&bytes).unwrap();
+        }
+        Ok(Self {
+            status,
+            headers,
+            body,
+        })
+    }
+
+    #[track_caller]
+    pub fn granted(self) -> Lease {
+        assert_eq!(self.status, 201, "{self:?}");
+        serde_json::from_value(self.body).unwrap()
+    }
+
+    pub fn says(&self, cause: &str) -> bool {
+        let said = self.body["error"].as_str();
+        said.is_some_and(|said| said.contains(cause))
+    }
+
+    #[track_caller]
+    pub fn assert_refused(&self, status: u16, cause: &str) {
+        assert_eq!(self.status, status, "expected {cause:?}: {self:?}");
+        assert!(self.says(cause), "expected {cause:?}: {self:?}");
+        let passing = matches!(status, 429 | 503);
+        assert_eq!(self.headers.contains_key("retry-after"), passing);
+    }
+}

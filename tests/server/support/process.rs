@@ -1,0 +1,100 @@
+//! Starts and stops servers.
+
+use std::fs::{self, File};
+use std::path::PathBuf;
+use std::process::{ExitStatus, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+use tokio::io::{AsyncBufReadExt, BufReader};
+use tokio::process::{Child, Command};
+use tokio::time::timeout;
+
+use super::binary::SERVER;
+use super::{Api, PATIENCE};
+
+/// A temporary home folder, where the servers started from it keep their state and their log.
+pub struct Home(pub TempDir);
+
+/// Dropping it kills the process.
+pub struct Server {
+    child: Child,
+    pub api: Api,
+    /// The line after `listening on`.
+    pub hint: String,
+}
+
+impl Home {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(self.file("log")).unwrap()
+    }
+
+    /// Starts a server on the state file `state`.
+    pub async fn start(&self, flags: &str) -> Server {
+        self.start_with(&format!("--state state {flags}")).await
+    }
+
+    /// Starts a server with no flag but `flags`, and a free port unless they give one.
+    pub async fn start_with(&self, flags: &str) -> Server {
+        let mut log = File::options();
+        let log = log.create(true).append(true).open(self.file("log"));
+        let mut child = self.command(flags).stderr(log.unwrap()).spawn().unwrap();
+        let mut lines = BufReader::new(child.stdout.take().unwrap()).lines();
+        let mut line = async || {
+            let line = timeout(PATIENCE, lines.next_line()).await.unwrap().unwrap();
+            line.unwrap_or_else(|| panic!("the server exited:\n{}", self.log()))
+        };
+        let api = Api::new(line().await.strip_prefix("listening on ").unwrap());
+        let hint = line().await;
+        Server { child, api, hint }
+    }
+
+    /// Runs a server that must refuse to start, and checks that it names `cause`.
+    pub async fn assert_refused(&self, flags: &str, cause: &str) {
+        let output = timeout(PATIENCE, self.command(flags).output()).await;
+        let output = output.expect("the server should exit").unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(matches!(output.status.code(), Some(1 | 2)), "{said}");
+        assert!(said.contains(cause), "expected {cause:?} in: {said}");
+        assert!(output.stdout.is_empty());
+    }
+
+    fn command(&self, flags: &str) -> Command {
+        let mut command = Command::new(&*SERVER);
+        if !flags.contains("--listen") {
+            command.args(["--listen", "127.0.0.1:0"]);
+        }
+        command
+            .args(flags.split_whitespace())
+            .current_dir(self.0.path())
+            .env("HOME", self.0.path())
+            .env_remove("XDG_STATE_HOME")
+            .env_remove("LOCALAPPDATA")
+            .env("RUST_LOG", "info,renaming_server=trace,async_tas=debug")
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .kill_on_drop(true);
+        command
+    }
+}
+
+impl Server {
+    /// `kill -9`.
+    pub async fn kill(self) {
+        self.stop(Signal::KILL).await;
+    }
+
+    pub async fn stop(mut self, signal: Signal) -> ExitStatus {
+        let pid = Pid::from_raw(self.child.id().unwrap() as i32).unwrap();
+        kill_process(pid, signal).unwrap();
+        timeout(PATIENCE, self.child.wait()).await.unwrap().unwrap()
+    }
+}
