@@ -44,6 +44,8 @@ macro_rules! doc_store {
 
 #[cfg(feature = "etcd")]
 mod etcd;
+#[cfg(feature = "object-store")]
+mod objects;
 
 mod ranks;
 mod tas;
@@ -54,9 +56,14 @@ mod format;
 mod error;
 mod store;
 
+#[cfg(test)]
+mod tests;
+
 pub use error::Error;
 #[cfg(feature = "etcd")]
 pub use etcd::Etcd;
+#[cfg(feature = "object-store")]
+pub use objects::Objects;
 pub use ranks::Ranks;
 pub use store::Store;
 pub use tas::Tas;

@@ -10,5 +10,11 @@ mod state_file;
 mod support;
 mod waiting;
 
+#[path = "../support/seed.rs"]
+#[allow(dead_code)]
+mod seed;
+#[path = "../servers/mod.rs"]
+mod servers;
+
 /// Whether the server under test needs the feature `etcd`.
 const WITH_ETCD: bool = cfg!(feature = "etcd");

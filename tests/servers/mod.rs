@@ -7,9 +7,13 @@
 #![allow(dead_code, unused_imports)]
 
 mod etcd;
+mod example;
+mod gate;
 mod process;
 mod webdav;
 
 pub use etcd::EtcdCluster;
+pub use example::build_example;
+pub use gate::{Gate, Held};
 pub use process::{PATIENCE, Process, free_ports};
 pub use webdav::WebDav;

@@ -22,7 +22,7 @@ impl Process {
         command.stdout(log.try_clone().unwrap()).stderr(log);
         Self(command.spawn().unwrap_or_else(|error| {
             let program = command.get_program();
-            panic!("cannot start {program:?}: {error}; .ci/remote installs it")
+            panic!("cannot start {program:?}: {error}; .ci/servers installs it")
         }))
     }
 

@@ -57,10 +57,8 @@ struct Shared {
 }
 
 impl Churn {
-    /// Each request goes to a random one of `servers`. The variable `SEED` changes the choices.
+    /// Each request goes to a random one of `servers`.
     pub fn start(servers: &[Api], clients: u64, ttl_ms: u64, abandon: u32) -> Self {
-        let seed = std::env::var("SEED").map_or(1, |seed| seed.parse::<u64>().unwrap());
-        println!("SEED={seed}");
         let shared = Arc::new(Shared {
             servers: Mutex::new(servers.into()),
             history: Mutex::default(),
@@ -68,7 +66,7 @@ impl Churn {
             ttl_ms,
             abandon,
         });
-        let mut seeds = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut seeds = Xoshiro256PlusPlus::seed_from_u64(crate::seed::seed());
         let client = |_| shared.clone().work(SeedableRng::from_rng(&mut seeds));
         let clients = (0..clients).map(client).collect();
         Self { shared, clients }

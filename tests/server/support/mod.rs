@@ -3,19 +3,17 @@
 // Each of the two test binaries uses its own share.
 #![allow(dead_code, unused_imports)]
 
-mod binary;
 mod client;
 mod history;
 mod process;
 
 use std::time::{Duration, Instant};
 
+pub use crate::servers::PATIENCE;
 pub use client::{Api, Lease, Reply};
 pub use history::{Churn, Tenure, check};
 pub use process::{Home, Server};
 
-/// How long to wait for something that must happen. Only a failing test reaches it.
-pub const PATIENCE: Duration = Duration::from_secs(120);
 /// A TTL, or a wait, that no test outlasts.
 pub const LONG_MS: u64 = 300_000;
 

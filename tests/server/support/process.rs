@@ -3,6 +3,7 @@
 use std::fs::{self, File};
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
+use std::sync::LazyLock;
 
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
@@ -10,8 +11,13 @@ use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
 
-use super::binary::SERVER;
 use super::{Api, PATIENCE};
+use crate::servers::build_example;
+
+static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
+    let extra: &[&str] = if crate::WITH_ETCD { &["etcd"] } else { &[] };
+    build_example("renaming_server", extra)
+});
 
 /// A temporary home folder, where the servers started from it keep their state and their log.
 pub struct Home(pub TempDir);

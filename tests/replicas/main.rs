@@ -1,0 +1,20 @@
+//! Replicas of the renaming server, as separate processes on a real three-member etcd cluster.
+//!
+//! These tests build the server with the feature `etcd`, whether or not they have it themselves.
+
+#![cfg(all(unix, feature = "std"))]
+
+mod crashes;
+mod keys;
+mod sharing;
+mod site;
+
+#[path = "../support/seed.rs"]
+#[allow(dead_code)]
+mod seed;
+#[path = "../servers/mod.rs"]
+mod servers;
+#[path = "../server/support/mod.rs"]
+mod support;
+
+const WITH_ETCD: bool = true;
