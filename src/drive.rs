@@ -225,3 +225,65 @@ macro_rules! pacing_methods {
     };
 }
 pub(crate) use pacing_methods;
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+    use std::collections::HashMap;
+
+    use rand::SeedableRng;
+    use rand::rngs::Xoshiro256PlusPlus;
+
+    use super::*;
+    use crate::algorithm::FastLane;
+    use crate::machine::Register;
+
+    const ME: Word = 9;
+
+    /// Registers whose first loads give what a script says, as if rivals had written it.
+    struct Scripted {
+        script: RefCell<Vec<Word>>,
+        values: RefCell<HashMap<Register, Word>>,
+        log: RefCell<Vec<(Register, Option<Word>)>>,
+    }
+
+    impl Registers for Scripted {
+        fn load(&self, register: Register) -> Word {
+            self.log.borrow_mut().push((register, None));
+            let stored = self.values.borrow().get(&register).copied();
+            self.script.borrow_mut().pop().or(stored).unwrap_or(0)
+        }
+
+        fn store(&self, register: Register, value: Word) {
+            self.log.borrow_mut().push((register, Some(value)));
+            self.values.borrow_mut().insert(register, value);
+        }
+    }
+
+    /// The explorer checks the machine step by step. This carries its verdict over to the unrolled
+    /// lane, whose four loads are shown every value that its registers can hold.
+    #[test]
+    fn the_unrolled_lane_makes_the_steps_of_the_machine_whatever_it_is_shown() {
+        let shown = [0, 1, 2, 3, ME];
+        for case in 0..shown.len().pow(4) {
+            let script = [0, 1, 2, 3].map(|load| shown[case / shown.len().pow(load) % shown.len()]);
+            let [unrolled, stepwise] = [EAGER, 1].map(|pace| {
+                let registers = Scripted {
+                    script: RefCell::new(script.into()),
+                    values: RefCell::default(),
+                    log: RefCell::default(),
+                };
+                let seat = Seat {
+                    algorithm: &FastLane::DEFAULT,
+                    registers: &registers,
+                    me: ME,
+                };
+                let mut call = Paced::new(Xoshiro256PlusPlus::seed_from_u64(case as u64));
+                call.set_pace(pace);
+                let outcome = (0..100).find_map(|_| call.turn(seat));
+                (outcome.unwrap(), call.steps(), registers.log.into_inner())
+            });
+            assert_eq!(unrolled, stepwise, "{script:?}");
+        }
+    }
+}
