@@ -44,14 +44,14 @@ searches! {
     read_write_oblivious: ReadWriteOblivious::new, [(2, 2), (2, 4), (16, 3)], [(1 << 20, 3), (16, 5)];
     log_star: LogStar::new, [(2, 2), (4, 2), (16, 2), (2, 3), (3, 3), (2, 4)], [(1 << 20, 2), (8, 3), (2, 5)];
     log_log: LogLog::new, [(2, 2), (4, 2), (16, 2), (2, 3)], [(256, 2), (3, 3), (2, 4)];
-    rat_race: RatRace::new, [(2, 2), (4, 2), (16, 2)], [(64, 2), (2, 3), (3, 3)];
+    rat_race: RatRace::new, [(2, 2), (4, 2), (16, 2)], [(64, 2), (2, 3)];
     comb_log_star: |n| Comb::new(LogStar::new(n)), [(2, 2)], [(4, 2), (8, 2)];
     comb_log_log: |n| Comb::new(LogLog::new(n)), [(2, 2)], [(4, 2)];
     fast_lane: |n| FastLane::new(Comb::new(LogStar::new(n))), [(2, 2), (1 << 20, 2)], [(2, 3), (3, 3)];
     fast_lane_log_star: |n| FastLane::new(LogStar::new(n)), [(2, 3)], [(2, 4)];
     tournament: Tournament::new, [(2, 2), (3, 3), (4, 4)], [(5, 5)];
     original_rat_race: OriginalRatRace::new, [(2, 2)], [(4, 2)];
-    alistarh_aspnes: AlistarhAspnes::new, [(2, 2)], [(3, 2)];
+    alistarh_aspnes: AlistarhAspnes::new, [(2, 2)], [(4, 2)];
     styer_peterson: StyerPeterson::new, [(2, 2), (3, 3), (4, 4)], [(5, 5)];
     log_space: LogSpace::new, [(2, 2), (4, 2)], [(3, 3)];
 }

@@ -9,7 +9,7 @@ use async_tas::sim::baseline::{
 };
 use async_tas::sim::{Error, Run, Simulation, Subject};
 
-/// The `n` of every election whose callers are varied.
+/// The largest `n`.
 pub const N: usize = 1 << 16;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,6 +72,7 @@ impl Scheduler {
 #[derive(Clone, Copy)]
 pub struct Trial {
     pub scheduler: Scheduler,
+    pub n: usize,
     pub callers: usize,
     pub seed: u64,
     pub step_limit: u64,
@@ -84,7 +85,6 @@ pub struct Entry {
     pub is_baseline: bool,
     /// Its registers, when sized for `n`.
     pub space: Box<dyn Fn(usize) -> u64 + Sync>,
-    /// Runs it, sized for [`N`].
     pub run: Box<dyn Fn(Trial) -> Result<Run, Error> + Sync>,
 }
 
@@ -97,7 +97,7 @@ impl Entry {
         ambush: fn() -> Ambush,
     ) -> Self {
         let run = move |trial: Trial| {
-            let simulation = Simulation::new(sized(N), trial.callers)
+            let simulation = Simulation::new(sized(trial.n), trial.callers)
                 .seed(trial.seed)
                 .step_limit(trial.step_limit);
             match trial.scheduler {

@@ -13,6 +13,9 @@ use crate::findings::{Estimate, Series};
 
 const CROWDS: [usize; 10] = [1, 2, 4, 16, 64, 256, 1024, 4096, 16_384, 65_536];
 
+/// The `n` that an object is given, for a number of callers.
+pub type Sizing = fn(usize) -> usize;
+
 pub struct Sampler {
     /// The numbers of callers. The square root of the last is among them.
     pub crowds: &'static [usize],
@@ -47,6 +50,7 @@ impl Sampler {
         &self,
         what: &'static str,
         pairs: &[(&Entry, Scheduler)],
+        sizing: Sizing,
         measure: fn(&Run) -> f64,
     ) -> Result<Vec<Series>, String> {
         let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {elapsed}");
@@ -54,7 +58,7 @@ impl Sampler {
             .with_style(style.map_err(|error| error.to_string())?)
             .with_message(what);
         let all = pairs.par_iter().map(|&(entry, scheduler)| {
-            let series = self.series(entry, scheduler, measure);
+            let series = self.series(entry, scheduler, sizing, measure);
             bar.inc(1);
             series
         });
@@ -67,6 +71,7 @@ impl Sampler {
         &self,
         entry: &Entry,
         scheduler: Scheduler,
+        sizing: Sizing,
         measure: fn(&Run) -> f64,
     ) -> Result<Series, String> {
         let mut seeds = Xoshiro256PlusPlus::seed_from_u64(self.seed);
@@ -79,6 +84,7 @@ impl Sampler {
                 let seed = seeds.next_u64();
                 match (entry.run)(Trial {
                     scheduler,
+                    n: sizing(callers),
                     callers,
                     seed,
                     step_limit: self.step_limit,

@@ -41,7 +41,7 @@ pub fn run(sampler: &Sampler, findings: &mut Findings) -> Result<(), String> {
         };
         let schedulers = Scheduler::ALL.into_iter().filter(is_covered);
         let pairs: Vec<_> = schedulers.map(|scheduler| (&entry, scheduler)).collect();
-        let mut all = sampler.sample("elected", &pairs, |run| run.winners() as f64)?;
+        let mut all = sampler.sample("elected", &pairs, |_| N, |run| run.winners() as f64)?;
         for (series, (_, scheduler)) in all.iter_mut().zip(pairs) {
             series.label = format!("{scheduler:?}");
             let claim = format!(
@@ -83,7 +83,7 @@ mod tests {
         let bound = Series::exact("16", true, sampler.crowds.iter().map(|&k| (k, 16.0)));
         let entry = Entry::new("", None, ReadWriteOblivious::new, Ambush::new);
         let pairs = [Scheduler::Sweep, Scheduler::ReadersFirst].map(|it| (&entry, it));
-        let all = sampler.sample("", &pairs, |run| run.winners() as f64);
+        let all = sampler.sample("", &pairs, |_| N, |run| run.winners() as f64);
         let held = Vec::from_iter(all.unwrap().iter().map(|it| stays_below(it, &bound)));
         assert_eq!(held, [true, false]);
     }

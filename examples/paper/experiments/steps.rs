@@ -1,6 +1,8 @@
 //! The expected steps of the slowest caller, for each algorithm and adversary.
 
-use crate::cast::{self, LOG_LOG, LOG_STAR, N, Scheduler};
+use async_tas::sim::Run;
+
+use crate::cast::{self, LOG_LOG, LOG_STAR, Model, N, Scheduler};
 use crate::findings::{Axis, CALLERS, Figure, Findings, Series};
 use crate::sampling::Sampler;
 
@@ -8,36 +10,58 @@ use crate::sampling::Sampler;
 /// and this leaves room for a line that starts below zero.
 const MOST_GROWTH: f64 = 3.0;
 
+/// Growth is compared at like loads: with `n = k`, and with `n` fixed up to this `k`, which is
+/// n / log n. From there on RatRace's leaves fill, and its curve bends from one line in log k up to
+/// a steeper one.
+const LIGHT_LOAD: usize = N / N.ilog2() as usize;
+
 pub fn run(sampler: &Sampler, findings: &mut Findings) -> Result<(), String> {
     let entries = cast::test_and_sets();
     let with_each = |scheduler| entries.iter().map(move |entry| (entry, scheduler));
     let pairs: Vec<_> = Scheduler::ALL.into_iter().flat_map(with_each).collect();
-    let all = sampler.sample("steps", &pairs, |run| run.max_steps() as f64)?;
+    let steps = |run: &Run| run.max_steps() as f64;
+    let roomy = sampler.sample("steps, n fixed", &pairs, |_| N, steps)?;
+    let full = sampler.sample("steps, n = k", &pairs, |k| k, steps)?;
     let most = sampler.crowds[sampler.crowds.len() - 1];
 
-    for (scheduler, series) in Scheduler::ALL.into_iter().zip(all.chunks(entries.len())) {
+    let groups = roomy.chunks(entries.len()).zip(full.chunks(entries.len()));
+    for (scheduler, (roomy, full)) in Scheduler::ALL.into_iter().zip(groups) {
         let model = scheduler.model();
-        for (entry, series) in entries.iter().zip(series) {
+        for (entry, (roomy, full)) in entries.iter().zip(roomy.iter().zip(full)) {
             let pair = format!("{} under {scheduler:?}", entry.name);
             if entry.proved_against.is_some_and(|it| it.covers(model)) {
                 let claim = format!("{pair}: steps grow no faster than log k");
-                findings.check(claim, is_logarithmic(series, most));
+                findings.check(
+                    format!("{claim}, n fixed"),
+                    is_logarithmic(roomy, LIGHT_LOAD),
+                );
+                findings.check(format!("{claim}, n = k"), is_logarithmic(full, most));
             } else if scheduler == Scheduler::Ambush && [LOG_STAR, LOG_LOG].contains(&entry.name) {
-                findings.check(format!("{pair}: at least k steps"), is_linear(series));
+                findings.check(format!("{pair}: at least k steps"), is_linear(roomy));
             }
         }
-        findings.figures.push(Figure {
-            name: format!("steps-{scheduler:?}").to_lowercase(),
-            title: format!("Steps under {scheduler:?} ({}), n = {N}", model.name()),
-            x: CALLERS,
-            y: Axis {
-                label: "expected steps of the slowest caller",
-                base: (model != cast::Model::Oblivious).then_some(10.0),
-            },
-            series: series.to_vec(),
-        });
+        findings
+            .figures
+            .push(figure(scheduler, "", &N.to_string(), roomy));
+        if scheduler == Scheduler::Ambush {
+            findings.figures.push(figure(scheduler, "-full", "k", full));
+        }
     }
     Ok(())
+}
+
+fn figure(scheduler: Scheduler, suffix: &str, n: &str, series: &[Series]) -> Figure {
+    let model = scheduler.model();
+    Figure {
+        name: format!("steps-{scheduler:?}{suffix}").to_lowercase(),
+        title: format!("Steps under {scheduler:?} ({}), n = {n}", model.name()),
+        x: CALLERS,
+        y: Axis {
+            label: "expected steps of the slowest caller",
+            base: matches!(model, Model::ReadWriteOblivious | Model::Strong).then_some(10.0),
+        },
+        series: series.to_vec(),
+    }
 }
 
 /// A series that ends before `most` callers fails.
