@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use work::{Row, Timed};
 
-const SAMPLES: usize = 21;
+const SAMPLES: usize = 31;
 const SAMPLE_TIME: Duration = Duration::from_millis(30);
 
 fn median(mut values: Vec<f64>) -> f64 {

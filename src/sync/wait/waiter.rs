@@ -14,6 +14,10 @@ use super::{MOST_PATIENCE, WaitList};
 const PAUSES: u32 = if cfg!(async_tas_loom) { 0 } else { 4 };
 /// About 3 µs on the machine of `docs/performance.md`: near the cost of sleeping and being woken.
 const PAUSE_SPINS: u32 = 128;
+/// The looks after each pause. A holder that relocks in a loop leaves the thing free for only a
+/// part of the time, so one look would often miss it.
+const LOOKS: u32 = 4;
+const SPINS_BETWEEN_LOOKS: u32 = 2;
 
 /// A thing that callers wait for.
 pub(in crate::sync) trait Resource {
@@ -83,9 +87,9 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
             return Poll::Pending;
         };
         let list = handle.waiters();
-        let mut pauses = if list.pausing_pays() { PAUSES } else { 0 };
+        let mut looks_left = u32::from(list.pausing_pays()) * PAUSES * LOOKS;
         // A caller with no key has just tried, unless it is here to stand aside.
-        let mut look = pauses == 0 || self.key.is_some() || list.is_claimed();
+        let mut look = looks_left == 0 || self.key.is_some() || list.is_claimed();
         let mut asleep = false;
         loop {
             if look && handle.is_free() {
@@ -106,9 +110,13 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
             if asleep {
                 // This caller has found the thing taken since it fell asleep, so a release is due.
                 return Poll::Pending;
-            } else if pauses > 0 {
-                pauses -= 1;
-                (0..PAUSE_SPINS).for_each(|_| std::hint::spin_loop());
+            } else if looks_left > 0 {
+                let spins = match looks_left % LOOKS {
+                    0 => PAUSE_SPINS,
+                    _ => SPINS_BETWEEN_LOOKS,
+                };
+                looks_left -= 1;
+                (0..spins).for_each(|_| std::hint::spin_loop());
             } else {
                 list.set_pausing_pays(false);
                 self.key = Some(list.sleep(self.key, Interest::Take, cx.waker()));
