@@ -6,7 +6,6 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::PoisonError;
-use std::sync::atomic::AtomicBool;
 use std::task::Waker;
 
 use super::OVERTAKES;
@@ -20,14 +19,17 @@ const SLEEPING_TAKER: u8 = 2;
 /// The oldest waiter sees one release before anyone overtakes it, and one for each overtaker.
 const CLAIMED: u32 = OVERTAKES + 1;
 
+/// While holders await, a sleep now and then is needless by luck. Two in a row seldom are.
+const DOUBTS: u8 = 2;
+
 pub(in crate::sync) struct WaitList {
     /// A summary of the queue, written only under its lock.
     flags: AtomicU8,
     /// Releases since the oldest waiter became the oldest.
     releases: AtomicU32,
-    /// Set when pausing failed, as it does while holders await, and cleared when a caller would
-    /// have done well to pause. It orders nothing, so loom need not see it.
-    holders_are_slow: AtomicBool,
+    /// How many callers in a row must show that pausing would have paid, before anyone pauses again.
+    /// It orders nothing, so loom need not see it.
+    doubts: std::sync::atomic::AtomicU8,
     /// Boxed when the first waiter comes, to keep a mutex small.
     queue: Mutex<Option<Box<Queue>>>,
 }
@@ -39,7 +41,7 @@ impl WaitList {
             Self {
                 flags: AtomicU8::new(0),
                 releases: AtomicU32::new(0),
-                holders_are_slow: AtomicBool::new(false),
+                doubts: std::sync::atomic::AtomicU8::new(0),
                 queue: Mutex::new(None),
             }
         }
@@ -102,11 +104,16 @@ impl WaitList {
     }
 
     pub(super) fn pausing_pays(&self) -> bool {
-        !self.holders_are_slow.load(Ordering::Relaxed)
+        self.doubts.load(Ordering::Relaxed) == 0
     }
 
-    pub(super) fn set_pausing_pays(&self, pays: bool) {
-        self.holders_are_slow.store(!pays, Ordering::Relaxed);
+    /// Notes whether a caller that went to sleep found the thing free straight afterwards.
+    pub(super) fn note_sleep(&self, was_needless: bool) {
+        let doubts = match was_needless {
+            true => self.doubts.load(Ordering::Relaxed).saturating_sub(1),
+            false => DOUBTS,
+        };
+        self.doubts.store(doubts, Ordering::Relaxed);
     }
 
     /// Whether the oldest waiter has been overtaken too often.

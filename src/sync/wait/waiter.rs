@@ -101,7 +101,7 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
                 }
                 if let Some(grant) = take(handle) {
                     if asleep {
-                        list.set_pausing_pays(true);
+                        list.note_sleep(true);
                     }
                     return Poll::Ready(grant);
                 }
@@ -109,6 +109,7 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
             look = true;
             if asleep {
                 // This caller has found the thing taken since it fell asleep, so a release is due.
+                list.note_sleep(false);
                 return Poll::Pending;
             } else if looks_left > 0 {
                 let spins = match looks_left % LOOKS {
@@ -118,7 +119,6 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
                 looks_left -= 1;
                 (0..spins).for_each(|_| std::hint::spin_loop());
             } else {
-                list.set_pausing_pays(false);
                 self.key = Some(list.sleep(self.key, Interest::Take, cx.waker()));
                 asleep = true;
             }
