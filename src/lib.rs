@@ -1,5 +1,45 @@
-//! Test-and-set from plain loads and stores.
-
+//! Test-and-set from plain loads and stores, as futures, and a leader pick, a mutex, a once cell
+//! and renaming built on it.
+//!
+//! The algorithms are those of Giakkoupis and Woelfel, in which the slowest of `k` callers expects
+//! to take O(log\* k) steps. No swap, compare-exchange or fetch-add decides a winner. If you have a
+//! hardware swap and only need to know who came first, that is faster for the winner.
+//!
+//! ```
+//! use async_tas::{Election, Role};
+//!
+//! static LEADER: Election<&str> = Election::new();
+//!
+//! # #[tokio::main] async fn main() {
+//! let (a, b) = tokio::join!(LEADER.elect("a"), LEADER.elect("b"));
+//! assert_eq!(a.leader(), b.leader());
+//! if let Role::Leader(name) = a {
+//!     println!("{name} leads");
+//! }
+//! # }
+//! ```
+//!
+//! | To | Use | Feature |
+//! |---|---|---|
+//! | pick one leader and tell everyone who, though callers may be cancelled | [`Election`] | `std` |
+//! | let exactly one caller through, once | [`Tas`] | `std` |
+//! | thin a crowd to a few | [`GroupElection`] | `std` |
+//! | guard data, or initialize it once, as with tokio's types | [`Mutex`], [`OnceCell`] | `std` |
+//! | hand out small unique integers, and take them back | [`Names`] | `std` |
+//! | elect with no heap and no compare-and-swap | [`fixed`] | |
+//! | elect among machines | [`remote`] | `remote`, `etcd` or `object-store` |
+//! | check or measure an [`algorithm`] | [`sim`] | `sim` |
+//!
+//! The default features are `std`, `tokio` for its cooperative budget, and `tracing`. The futures
+//! work on any executor. An election takes one register step in each poll, unless it is told to be
+//! `eager()`. The manual is in the repository's `docs` folder.
+#![cfg_attr(
+    not(all(feature = "remote", feature = "sim")),
+    allow(
+        rustdoc::broken_intra_doc_links,
+        reason = "links may name what a feature adds"
+    )
+)]
 #![cfg_attr(not(any(feature = "std", test)), no_std)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
@@ -44,3 +84,10 @@ pub mod future {
     pub use crate::oneshot::Attempt;
     pub use crate::sync::{Acquire, AcquireOwned, Elect, Lock, LockOwned, Wait};
 }
+
+/// Compiles and runs the manual's code.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/guide.md")]
+#[doc = include_str!("../docs/bare-metal.md")]
+struct Manual;
