@@ -2,8 +2,9 @@
 //! and renaming built on it.
 //!
 //! The algorithms are those of Giakkoupis and Woelfel, in which the slowest of `k` callers expects
-//! to take O(log\* k) steps. No swap, compare-exchange or fetch-add decides a winner. If you have a
-//! hardware swap and only need to know who came first, that is faster for the winner.
+//! to take O(log\* k) steps, or O(log k) under a hostile scheduler. No swap, compare-exchange or
+//! fetch-add decides a winner. If you have a hardware swap and only need to know who came first,
+//! that is faster for the winner.
 //!
 //! ```
 //! use async_tas::{Election, Role};
