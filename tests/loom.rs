@@ -8,6 +8,10 @@
 //! executions, since loom would count reaching one as a pass.
 
 #![cfg(async_tas_loom)]
+#![allow(
+    clippy::arc_with_non_send_sync,
+    reason = "loom's threads share its `UnsafeCell`, so that it can report a race"
+)]
 
 use std::collections::BTreeSet;
 use std::fmt::Debug;
