@@ -44,6 +44,10 @@
 #![cfg_attr(not(any(feature = "std", test)), no_std)]
 #![cfg_attr(docsrs, feature(doc_cfg))]
 
+// The tests' shared support names the crate as users do.
+#[cfg(test)]
+extern crate self as async_tas;
+
 // Each module imports only from those below it.
 #[cfg(feature = "remote")]
 pub mod remote;

@@ -28,12 +28,14 @@ pub(crate) fn wants_steps() -> bool {
 /// end. If it panics, the panic is reported as usual but stops here, since an election that was
 /// abandoned halfway could leave every other caller waiting.
 #[cfg(feature = "tracing")]
-fn emit(event: impl FnOnce()) {
+fn emit<T>(event: impl FnOnce() -> T) -> Option<T> {
     thread_local!(static EMITTING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
-    if !EMITTING.replace(true) {
-        let _reported = std::panic::catch_unwind(std::panic::AssertUnwindSafe(event));
-        EMITTING.set(false);
+    if EMITTING.replace(true) {
+        return None;
     }
+    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(event));
+    EMITTING.set(false);
+    result.ok()
 }
 
 /// One register step, at trace level.
@@ -56,5 +58,54 @@ pub(crate) fn outcome(outcome: Outcome, steps: usize, caller: Word) {
             emit(|| tracing::debug!(target: "async_tas", caller, ?outcome, steps, "decided"));
         }
         decided(outcome, steps, caller);
+    }
+}
+
+/// Where in the user's program a future was made.
+#[derive(Clone, Copy)]
+pub(crate) struct Site(#[cfg(feature = "tracing")] &'static std::panic::Location<'static>);
+
+impl Site {
+    #[inline(always)]
+    #[track_caller]
+    pub(crate) fn caller() -> Self {
+        Self(
+            #[cfg(feature = "tracing")]
+            std::panic::Location::caller(),
+        )
+    }
+
+    /// `Some` if this thread's subscriber wants to hear of skipped waiters.
+    #[inline]
+    pub(crate) fn origin(self) -> Option<Origin> {
+        #[cfg(feature = "tracing")]
+        if enabled(tracing::Level::DEBUG) {
+            return emit(|| {
+                let wanted = tracing::event_enabled!(target: "async_tas", tracing::Level::DEBUG);
+                let subscriber = || tracing::dispatcher::get_default(Clone::clone);
+                wanted.then(|| Origin(Box::new((self, subscriber()))))
+            })?;
+        }
+        None
+    }
+}
+
+/// A waiter's site and its subscriber, which need not be that of the thread that skips it.
+pub(crate) struct Origin(#[cfg(feature = "tracing")] Box<(Site, tracing::Dispatch)>);
+
+impl Origin {
+    /// A waiter that was skipped, at debug level.
+    pub(crate) fn report_skipped(self) {
+        #[cfg(feature = "tracing")]
+        emit(|| {
+            let (Site(made_at), subscriber) = &*self.0;
+            tracing::dispatcher::with_default(subscriber, || {
+                tracing::debug!(
+                    target: "async_tas",
+                    %made_at,
+                    "skipped a future that was woken but not polled"
+                );
+            });
+        });
     }
 }

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::future::pending;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicIsize, Ordering};
+use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering};
 use std::task::{Context, Poll, Waker};
 
 use async_tas::algorithm::TasAlgorithm;
@@ -15,27 +15,46 @@ use async_tas::{Election, Mutex, Names, OnceCell, Tas};
 use futures::FutureExt;
 use support::{Task, for_each_algorithm};
 
-/// Charges each thread's allocations to its own account, so that tests may run side by side.
+/// Charges each block to the thread that made it, so that tests may run side by side. The watcher
+/// frees what others made, so a block has its account's number behind it.
 struct Counting;
+
+static ACCOUNTS: [AtomicIsize; 1024] = [const { AtomicIsize::new(0) }; 1024];
+static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static CALLS: Cell<usize> = const { Cell::new(0) };
-    static BYTES: Cell<isize> = const { Cell::new(0) };
+    static ACCOUNT: usize = THREADS.fetch_add(1, Ordering::Relaxed) % ACCOUNTS.len();
 }
 
-// SAFETY: every call is passed on to the system allocator.
+fn with_number(layout: Layout) -> (Layout, usize) {
+    layout.extend(Layout::new::<usize>()).unwrap()
+}
+
+// SAFETY: every call is passed on to the system allocator, for a larger block.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let ((whole, offset), account) = (with_number(layout), ACCOUNT.with(|&account| account));
         CALLS.set(CALLS.get() + 1);
-        BYTES.set(BYTES.get() + layout.size() as isize);
-        // SAFETY: passed on.
-        unsafe { System.alloc(layout) }
+        ACCOUNTS[account].fetch_add(layout.size() as isize, Ordering::Relaxed);
+        // SAFETY: the block has room for the number at `offset`.
+        unsafe {
+            let block = System.alloc(whole);
+            if !block.is_null() {
+                block.add(offset).cast::<usize>().write(account);
+            }
+            block
+        }
     }
 
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        BYTES.set(BYTES.get() - layout.size() as isize);
-        // SAFETY: passed on.
-        unsafe { System.dealloc(pointer, layout) }
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        let (whole, offset) = with_number(layout);
+        // SAFETY: `alloc` made this block, and wrote the number.
+        unsafe {
+            let account = block.add(offset).cast::<usize>().read();
+            ACCOUNTS[account].fetch_sub(layout.size() as isize, Ordering::Relaxed);
+            System.dealloc(block, whole);
+        }
     }
 }
 
@@ -48,11 +67,12 @@ fn allocations(work: impl FnOnce()) -> usize {
     CALLS.get() - before
 }
 
-/// The bytes that `work` allocated on this thread, less those that it freed.
+/// How many more bytes that this thread allocated are in use after `work` than before.
 fn growth(work: impl FnOnce()) -> isize {
-    let before = BYTES.get();
+    let bytes = || ACCOUNT.with(|&account| ACCOUNTS[account].load(Ordering::Relaxed));
+    let before = bytes();
     work();
-    BYTES.get() - before
+    bytes() - before
 }
 
 fn spin<F: Future>(future: F) -> F::Output {
@@ -105,14 +125,16 @@ fn memory_follows_the_callers_and_not_n() {
     assert!(bytes < 100 * 200, "{bytes}");
 }
 
-/// Four threads share ten million rounds. A thread may free what another allocated, so only the sum
-/// of their accounts means anything.
+/// Four threads share ten million rounds, and each is measured when all are done.
 fn growth_under_contention(round: impl Fn() + Sync) -> isize {
-    let total = AtomicIsize::new(0);
+    let (total, done) = (AtomicIsize::new(0), std::sync::Barrier::new(4));
     std::thread::scope(|scope| {
         for _ in 0..4 {
             scope.spawn(|| {
-                let bytes = growth(|| (0..2_500_000).for_each(|_| round()));
+                let bytes = growth(|| {
+                    (0..2_500_000).for_each(|_| round());
+                    done.wait();
+                });
                 total.fetch_add(bytes, Ordering::Relaxed);
             });
         }
@@ -172,5 +194,14 @@ fn crowd_of_waiters_gives_its_memory_back() {
             .collect::<Vec<_>>()
     };
     let bytes = growth(|| drop(crowd()));
+    assert!(bytes < 1024, "{bytes}");
+}
+
+#[test]
+fn million_cancellations_in_the_middle_of_the_line_leave_nothing_behind() {
+    let mutex = Mutex::new(());
+    let _held = mutex.try_lock();
+    let (_first, mut last) = (Task::asleep(mutex.lock()), Task::asleep(mutex.lock()));
+    let bytes = growth(|| (0..1_000_000).for_each(|_| last = Task::asleep(mutex.lock())));
     assert!(bytes < 1024, "{bytes}");
 }

@@ -1,19 +1,28 @@
-//! How long single calls of `lock` wait under contention.
+//! How long single calls of `lock` wait under contention, and what a grant costs meanwhile.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::show;
 use crate::work::in_tasks;
 use crate::work::lock::{AsyncLock, Counter, Futures, Ours, TASKS, Tokio};
+use crate::{median, show, verdict};
 
-const RUN: Duration = Duration::from_millis(500);
+const RUNS: usize = 9;
+const RUN: Duration = Duration::from_millis(200);
 
-/// The 99.9th-percentile and the longest wait, while every task relocks until a common deadline.
-fn tail<C: Counter>(tasks: u64, awaits: bool) -> String {
+/// In nanoseconds.
+struct Figures {
+    grant: f64,
+    /// The 99.9th percentile of the waits.
+    tail: f64,
+    longest: f64,
+}
+
+/// Every task relocks until a common deadline, and reads the clock around each call.
+fn run<C: Counter>(tasks: u64, awaits: bool) -> Figures {
     let counter = Arc::new(C::default());
     let deadline = Instant::now() + RUN;
-    let (waits, _) = in_tasks(tasks, || {
+    let (waits, took) = in_tasks(tasks, || {
         let counter = Arc::clone(&counter);
         async move {
             let mut waits = Vec::new();
@@ -28,29 +37,64 @@ fn tail<C: Counter>(tasks: u64, awaits: bool) -> String {
                     tokio::task::yield_now().await;
                 }
                 drop(guard);
-                waits.push(waited.as_nanos() as f64);
+                waits.push(waited.as_nanos() as f32);
             }
         }
     });
     let mut waits = waits.concat();
-    waits.sort_by(f64::total_cmp);
-    let last = waits.len() - 1;
-    format!("{} / {}", show(waits[last * 999 / 1000]), show(waits[last]))
+    let grants = waits.len();
+    let mut rank = |rank: usize| f64::from(*waits.select_nth_unstable_by(rank, f32::total_cmp).1);
+    Figures {
+        grant: took.as_nanos() as f64 / grants as f64,
+        tail: rank((grants - 1) * 999 / 1000),
+        longest: rank(grants - 1),
+    }
+}
+
+/// The medians of ours, tokio's, async-lock's and that of `futures`, which take turns.
+fn measure(tasks: u64, awaits: bool) -> [Figures; 4] {
+    let contestants = [run::<Ours>, run::<Tokio>, run::<AsyncLock>, run::<Futures>];
+    let runs: Vec<[Figures; 4]> = (0..RUNS)
+        .map(|_| contestants.map(|run| run(tasks, awaits)))
+        .collect();
+    std::array::from_fn(|contestant| {
+        let middle = |figure: fn(&Figures) -> f64| {
+            median(runs.iter().map(|run| figure(&run[contestant])).collect())
+        };
+        Figures {
+            grant: middle(|figures| figures.grant),
+            tail: middle(|figures| figures.tail),
+            longest: middle(|figures| figures.longest),
+        }
+    })
+}
+
+fn compare(ours: f64, tokio: f64, bar: Option<f64>) -> String {
+    let ratio = ours / tokio;
+    let (ours, tokio, verdict) = (show(ours), show(tokio), verdict(ratio, bar));
+    format!("{ours} | {tokio} | {ratio:.2} | {verdict}")
 }
 
 pub fn print() {
-    println!("\n| Wait: 99.9th percentile / longest | Ours | tokio | async-lock | futures::lock |");
-    println!("|---|--:|--:|--:|--:|");
-    for (section, awaits) in [("short section", false), ("await inside", true)] {
+    println!(
+        "\n| Work | Each grant | tokio's | Ratio | Bar | 99.9th-percentile wait | tokio's | Ratio | Bar |"
+    );
+    println!("|---|--:|--:|--:|---|--:|--:|--:|---|");
+    let mut longest = Vec::new();
+    for (section, awaits, grant_bar, tail_bar) in [
+        ("short section", false, 0.5, 5.0),
+        ("await inside", true, 1.1, 3.0),
+    ] {
         for tasks in TASKS {
-            let tails = [
-                tail::<Ours>,
-                tail::<Tokio>,
-                tail::<AsyncLock>,
-                tail::<Futures>,
-            ];
-            let cells = tails.map(|tail| tail(tasks, awaits)).join(" | ");
-            println!("| {tasks} tasks, {section} | {cells} |");
+            let all = measure(tasks, awaits);
+            let [ours, tokio, ..] = &all;
+            let grant = compare(ours.grant, tokio.grant, Some(grant_bar));
+            let tail = compare(ours.tail, tokio.tail, (tasks > 2).then_some(tail_bar));
+            println!("| {tasks} tasks, {section} | {grant} | {tail} |");
+            let cells = all.map(|figures| show(figures.longest)).join(" | ");
+            longest.push(format!("| {tasks} tasks, {section} | {cells} |"));
         }
     }
+    println!("\n| Longest wait | Ours | tokio | async-lock | futures::lock |");
+    println!("|---|--:|--:|--:|--:|\n{}", longest.join("\n"));
 }

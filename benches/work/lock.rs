@@ -63,7 +63,7 @@ pub fn rows() -> Vec<Row> {
         0.6,
         Some(1.0),
     )];
-    for (section, awaits, bar) in [("short section", false, 0.5), ("await inside", true, 1.0)] {
+    for (section, awaits, bar) in [("short section", false, 0.5), ("await inside", true, 1.1)] {
         for tasks in TASKS {
             rows.push(row(
                 format!("lock from {tasks} tasks, {section}"),

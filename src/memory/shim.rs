@@ -2,7 +2,25 @@
 
 #[cfg(not(async_tas_loom))]
 mod chosen {
-    pub(crate) use std::sync::{Mutex, MutexGuard, atomic};
+    pub(crate) use std::sync::atomic;
+    pub(crate) use std::thread::sleep;
+
+    pub(crate) use super::unmodelled::AtomicU64;
+
+    /// Starts a thread that nobody will join.
+    pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+        let builder = std::thread::Builder::new().name(name.into());
+        builder.spawn(work).map(drop)
+    }
+
+    /// A reference to one value for the whole process.
+    macro_rules! global {
+        ($type:ty = $value:expr) => {{
+            static GLOBAL: $type = $value;
+            &GLOBAL
+        }};
+    }
+    pub(crate) use global;
 
     /// `std::cell::UnsafeCell` with the interface of loom's.
     #[derive(Debug)]
@@ -58,7 +76,26 @@ mod chosen {
 #[cfg(async_tas_loom)]
 mod chosen {
     pub(crate) use loom::cell::UnsafeCell;
-    pub(crate) use loom::sync::{Mutex, MutexGuard, atomic};
+    pub(crate) use loom::sync::atomic::{self, AtomicU64};
+
+    /// No time passes, so a tick can come at any moment.
+    pub(crate) fn sleep(_: std::time::Duration) {
+        loom::thread::yield_now();
+    }
+
+    pub(crate) fn spawn(_: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+        loom::thread::spawn(work);
+        Ok(())
+    }
+
+    /// One value for each execution. It is leaked, since a thread may outlive the model's first.
+    macro_rules! global {
+        ($type:ty = $value:expr) => {{
+            loom::lazy_static!(static ref GLOBAL: &'static $type = Box::leak(Box::new($value)););
+            *GLOBAL
+        }};
+    }
+    pub(crate) use global;
 
     /// loom treats `SeqCst` loads and stores as acquire and release, but does model fences.
     pub(crate) fn after_register_store() {
@@ -89,3 +126,13 @@ mod chosen {
 }
 
 pub(crate) use chosen::*;
+
+/// Atomics that loom need not see, because no model depends on their order.
+pub(crate) mod unmodelled {
+    #[cfg(target_has_atomic = "64")]
+    pub(crate) use std::sync::atomic::AtomicU64;
+    pub(crate) use std::sync::atomic::{AtomicBool, AtomicUsize};
+
+    #[cfg(not(target_has_atomic = "64"))]
+    pub(crate) use portable_atomic::AtomicU64;
+}

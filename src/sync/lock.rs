@@ -1,19 +1,19 @@
-//! One thing that one caller holds at a time: rounds to say who, and a list for those who wait.
+//! One thing that one caller holds at a time: rounds to say who, and a line for those who wait.
 
 use super::rounds::Rounds;
-use super::wait::WaitList;
+use super::wait::Line;
 use crate::memory::shim::const_fn;
 
 pub(super) struct RawLock {
     pub(super) rounds: Rounds,
-    pub(super) waiters: WaitList,
+    pub(super) line: Line,
 }
 
 impl RawLock {
     const_fn! {
         #[inline]
         pub(super) fn new() -> Self {
-            Self { rounds: Rounds::new(), waiters: WaitList::new() }
+            Self { rounds: Rounds::new(), line: Line::new() }
         }
     }
 
@@ -23,6 +23,11 @@ impl RawLock {
         self.rounds.try_win()
     }
 
+    #[inline]
+    pub(super) fn supply(&self) -> usize {
+        usize::from(self.rounds.is_open())
+    }
+
     /// # Safety
     ///
     /// The caller holds the lock, and gives it up.
@@ -30,6 +35,6 @@ impl RawLock {
     pub(super) unsafe fn unlock(&self) {
         // SAFETY: holding the lock is having won the current round.
         unsafe { self.rounds.open_next() };
-        self.waiters.released();
+        self.line.released(|| self.supply());
     }
 }

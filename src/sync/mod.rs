@@ -14,6 +14,10 @@ mod wait;
 #[cfg(all(test, not(async_tas_loom)))]
 mod stress;
 
+#[cfg(all(test, not(async_tas_loom)))]
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
 pub use mutex::{
     Lock, LockOwned, MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
     TryLockError,

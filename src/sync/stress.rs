@@ -14,16 +14,14 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
 
+use super::support;
 use crate::memory::jostle::COMB_STORES;
 use crate::{Election, Mutex, Names, OnceCell};
-
-#[path = "../../tests/support/seed.rs"]
-mod seed;
 
 const TASKS: usize = 24;
 
 fn stress(plain_runs: usize, workload: impl AsyncFn(&mut SmallRng)) {
-    let mut rng = seed::rng();
+    let mut rng = support::rng();
     let mut run = |runtime: &Runtime| {
         let watchdog = async { timeout(Duration::from_secs(300), workload(&mut rng)).await };
         runtime.block_on(watchdog).expect("a wake-up was lost");

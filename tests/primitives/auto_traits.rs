@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt::Debug;
+use std::panic::UnwindSafe;
 use std::rc::Rc;
 
 use async_tas::future::*;
@@ -43,6 +44,18 @@ table! {
     LockOwned<Neither>: ; Send, Sync;
     Acquire<'static>: Send, Sync, Debug, FusedFuture; ;
     AcquireOwned: Send, Sync, Debug, FusedFuture; ;
+}
+
+// The line is shared and has a cell in it, and yet takes none of these away.
+table! {
+    Mutex<Both>: UnwindSafe; ;
+    OnceCell<Both>: UnwindSafe; ;
+    Election<Both>: UnwindSafe; ;
+    Lock<'static, Both>: Unpin; ;
+    LockOwned<Both>: Unpin; ;
+    Wait<'static, Both>: Unpin; ;
+    Acquire<'static>: Unpin; ;
+    AcquireOwned: Unpin; ;
 }
 
 /// The same lines hold for tokio's types and for ours.

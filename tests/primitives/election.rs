@@ -82,20 +82,6 @@ fn dropped_leader_is_replaced_any_number_of_times() {
 }
 
 #[test]
-fn followers_sleep_and_a_dropped_one_passes_its_wake_up_on() {
-    let election = Election::new();
-    let mut quitter = Task::new(election.elect("quitter").steps_per_poll(6));
-    assert_eq!(quitter.poll(), None);
-    let first = Task::asleep(election.elect("first"));
-    let mut second = Task::asleep(election.elect("second"));
-    drop(quitter);
-    assert!(first.is_woken() && !second.is_woken());
-    drop(first);
-    assert!(second.is_woken());
-    assert_eq!(second.run(), Some(Role::Leader(&"second")));
-}
-
-#[test]
 fn slow_losers_of_old_rounds_cannot_disturb_new_ones() {
     let mut rng = rng();
     for _ in 0..200 {
@@ -155,17 +141,4 @@ fn unpolled_candidate_has_touched_nothing_and_its_value_is_dropped() {
     assert_eq!(Rc::strong_count(&value), 2);
     assert!(first.poll().is_none());
     assert_eq!(format!("{election:?}"), "Election { leader: Some(()) }");
-}
-
-#[test]
-fn follower_that_moves_is_woken_in_its_new_task() {
-    let election = Election::new();
-    let mut leader = Task::new(election.elect(1).steps_per_poll(6));
-    leader.poll();
-    let mut follower = Task::asleep(election.elect(2));
-    follower.move_to_new_task();
-    assert_eq!(follower.poll(), None);
-    assert_eq!(leader.poll(), Some(Role::Leader(&1)));
-    assert!(follower.is_woken());
-    assert_eq!(follower.poll(), Some(Role::Follower(&1)));
 }

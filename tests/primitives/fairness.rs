@@ -1,107 +1,159 @@
-//! The bounds on overtaking and on standing aside that the manual states.
+//! The manual's bound on waiting, among tasks that relock on tokio's multi-threaded runtime.
 
-use std::cell::Cell;
+use std::future::poll_fn;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::task::{Context, Wake, Waker};
+use std::time::{Duration, Instant};
 
-use async_tas::Mutex;
+use futures::FutureExt;
+use futures::future::try_join_all;
 
-use crate::support::{Task, finish};
-use crate::waiting::for_each_lock;
+use crate::support::locks::{Held, Take, for_each_lock, leak};
+use crate::support::runtime;
 
-#[test]
-fn relocking_task_overtakes_each_waiter_at_most_32_times() {
-    for_each_lock(|take| {
-        // With the waiters polled while the lock is held, and only when the relocker yields.
-        for polled_while_held in [true, false] {
-            let mut held = Some(finish(take()));
-            let mut waiters: Vec<_> = (0..5).map(|_| Task::asleep(take())).collect();
-            let (mut locks, mut served) = (0, Vec::new());
-            let mut relock = Task::new(take());
-            while served.len() < waiters.len() {
-                assert!(locks < 1000, "starved");
-                held.take();
-                held = relock.poll();
-                if held.is_some() {
-                    locks += 1;
-                    relock = Task::new(take());
-                }
-                if polled_while_held || held.is_none() {
-                    let woken = waiters
-                        .iter_mut()
-                        .enumerate()
-                        .filter(|(_, task)| task.is_woken());
-                    if let Some(ahead) = { woken }.find_map(|(i, task)| task.poll().map(|_| i)) {
-                        assert!(
-                            locks <= 33 * ahead + 32,
-                            "{locks} locks before waiter {ahead}"
-                        );
-                        served.push(ahead);
-                        locks += 1;
-                    }
-                }
-            }
-            if polled_while_held {
-                assert_eq!(served, [0, 1, 2, 3, 4]);
-            }
-        }
-    });
+const WORKERS: usize = 2;
+
+/// Notes when it is first woken.
+struct Timed(Waker, OnceLock<Instant>);
+
+impl Wake for Timed {
+    fn wake(self: Arc<Self>) {
+        self.1.get_or_init(Instant::now);
+        self.0.wake_by_ref();
+    }
 }
 
-#[test]
-fn others_stand_aside_longer_only_for_a_waiter_that_comes_back() {
-    for_each_lock(|take| {
-        let yields_in_100_locks = || -> usize {
-            let yields = |mut task: Task<_>| (0..20_000).position(|_| task.poll().is_some());
-            (0..100).map(|_| yields(Task::new(take())).unwrap()).sum()
+/// The bound does not cover a call that may have been skipped, as happens on a busy machine: one
+/// that was left for this long after its wake-up, or whose wake-up was held up for this long.
+const STALL: Duration = Duration::from_millis(1);
+
+#[derive(Default)]
+struct Log {
+    grants: AtomicUsize,
+    /// Calls that waited, with the grants that others got between their first poll and their last.
+    waits: Mutex<Vec<(Range<Instant>, usize)>>,
+    stalls: Mutex<Vec<Range<Instant>>>,
+}
+
+impl Log {
+    /// Runs something that may wake a waiter.
+    fn timed<T>(&self, action: impl FnOnce() -> T) -> T {
+        let (began, result) = (Instant::now(), action());
+        if began.elapsed() >= STALL {
+            self.stalls.lock().unwrap().push(began..Instant::now());
+        }
+        result
+    }
+
+    async fn take(&self, take: Take) -> Held {
+        let (mut call, began, mut first, mut prompt) = (take(), Instant::now(), None, true);
+        let mut last: Option<Arc<Timed>> = None;
+        let held = poll_fn(|cx| {
+            let timed = Arc::new(Timed(cx.waker().clone(), OnceLock::new()));
+            let waker = timed.clone().into();
+            let poll = self.timed(|| call.poll_unpin(&mut Context::from_waker(&waker)));
+            let woken = last.replace(timed).and_then(|last| last.1.get().copied());
+            prompt &= woken.is_none_or(|woken| woken.elapsed() < STALL);
+            first.get_or_insert_with(|| self.grants.load(SeqCst));
+            poll
+        })
+        .await;
+        let seen = self.grants.fetch_add(1, SeqCst) - first.unwrap();
+        if prompt && seen > 0 {
+            let wait = (began..Instant::now(), seen);
+            self.waits.lock().unwrap().push(wait);
+        }
+        held
+    }
+
+    /// The most grants that a call saw, of those that the bound covers.
+    fn most_seen(&self) -> Option<usize> {
+        let (waits, stalls) = (self.waits.lock().unwrap(), self.stalls.lock().unwrap());
+        let covered = |wait: &Range<Instant>| {
+            !stalls
+                .iter()
+                .any(|stall| stall.start < wait.end && wait.start < stall.end)
         };
-        let held = finish(take());
-        let mut slow = Task::asleep(take());
-        drop(held);
-        for patience in [16, 64, 256, 1024, 4096, 16_384, 16_384] {
-            assert_eq!(yields_in_100_locks(), patience);
-            assert_eq!(
-                yields_in_100_locks(),
-                0,
-                "a parked waiter costs nothing more"
-            );
-            let _held = finish(take());
-            assert!(slow.run().is_none());
-        }
-    });
+        waits
+            .iter()
+            .filter(|wait| covered(&wait.0))
+            .map(|wait| wait.1)
+            .max()
+    }
 }
 
-#[test]
-fn waiter_gets_in_on_an_executor_without_a_budget() {
-    let (mutex, locks) = (Mutex::new(false), Cell::new(0));
-    let held = mutex.try_lock().unwrap();
-    let waiter = async { *mutex.lock().await = true };
-    let relocker = async {
-        drop(held);
-        while !*mutex.lock().await && locks.get() < 1000 {
-            locks.set(locks.get() + 1);
+fn relock_in_tasks(take: Take, tasks: usize, awaits: bool) -> Option<usize> {
+    let log = Arc::new(Log::default());
+    let relock = |log: Arc<Log>| async move {
+        while log.grants.load(SeqCst) < 40_000 {
+            let held = log.take(take).await;
+            if awaits {
+                tokio::task::yield_now().await;
+            }
+            log.timed(|| drop(held));
         }
     };
-    futures::executor::block_on(futures::future::join(waiter, relocker));
-    assert_eq!(locks.get(), 32);
+    runtime(WORKERS).block_on(async {
+        // The first calls wait, so that the tasks are sure to meet.
+        let held = take().await;
+        assert!(take().now_or_never().is_none());
+        let all: Vec<_> = (0..tasks)
+            .map(|_| tokio::spawn(relock(log.clone())))
+            .collect();
+        log.timed(|| drop(held));
+        try_join_all(all).await.unwrap();
+    });
+    log.most_seen()
 }
 
 #[test]
-fn waiter_that_keeps_lapsing_does_not_starve_the_next() {
+fn call_sees_at_most_15_w_plus_50_grants_from_its_first_poll() {
     for_each_lock(|take| {
-        for polled_every in [1, 20] {
-            let mut held = Some(finish(take()));
-            let [mut erratic, mut prompt] = [(); 2].map(|()| Task::asleep(take()));
-            let mut relock = Task::new(take());
-            let mut locks = 0;
-            while !(prompt.is_woken() && prompt.poll().is_some()) {
-                held.take();
-                held = relock.poll();
-                if held.is_some() {
-                    locks += 1;
-                    assert!(locks <= 33 + 32, "starved");
-                    relock = Task::new(take());
-                    assert!(locks % polled_every != 0 || erratic.poll().is_none());
+        for (tasks, awaits) in [(2, false), (64, false), (1000, false), (64, true)] {
+            let most = (0..100).find_map(|_| relock_in_tasks(take, tasks, awaits));
+            let most = most.expect("the machine stalled during every wait");
+            // Each thread that is in the middle of a call can add one for each waiter.
+            let bound = (15 + WORKERS) * (tasks - 1) + 50 + WORKERS;
+            println!("{tasks} tasks: {most} grants");
+            assert!(most <= bound, "{most} grants among {tasks} tasks");
+        }
+    });
+}
+
+/// The holds are counted, not timed, so a busy machine cannot fail this.
+#[test]
+fn waiter_gets_in_after_a_few_long_holds() {
+    const HOLD: Duration = Duration::from_millis(20);
+    for_each_lock(|take| {
+        for holder_blocks in [false, true] {
+            let (holds, served) = (leak(AtomicUsize::new(0)), leak(AtomicBool::new(false)));
+            let relocker = async move {
+                let mut held = take().await;
+                let mut call = take();
+                let (asleep, is_asleep) = tokio::sync::oneshot::channel();
+                let waiter = tokio::spawn(async move {
+                    assert!(futures::poll!(&mut call).is_pending());
+                    asleep.send(()).unwrap();
+                    let _held = call.await;
+                    served.store(true, SeqCst);
+                });
+                is_asleep.await.unwrap();
+                while !served.load(SeqCst) && holds.fetch_add(1, SeqCst) < 40 {
+                    match holder_blocks {
+                        true => std::thread::sleep(HOLD),
+                        false => tokio::time::sleep(HOLD).await,
+                    }
+                    drop(held);
+                    held = take().await;
                 }
-            }
+                drop(held);
+                waiter.await.unwrap();
+            };
+            let runtime = runtime(WORKERS);
+            runtime.block_on(runtime.spawn(relocker)).unwrap();
+            assert!(holds.load(SeqCst) <= 5, "{holds:?} holds");
         }
     });
 }

@@ -83,6 +83,15 @@ macro_rules! surface {
                 assert_eq!(*last, [(1, 5)]);
             }
 
+            /// This sound program is why `map` cannot ask for a part that is `'static`.
+            #[test]
+            fn owned_guard_maps_through_a_part_that_borrows() {
+                let text = String::from("borrowed");
+                let mutex = Arc::new(Mutex::new((0, (1, text.as_str()))));
+                let pair = OwnedMutexGuard::map(mutex.try_lock_owned().unwrap(), |all| &mut all.1);
+                assert_eq!(*OwnedMappedMutexGuard::map(pair, |pair| &mut pair.0), 1);
+            }
+
             #[test]
             fn value_may_be_unsized() {
                 let mutex: Arc<Mutex<[u8]>> = Arc::new(Mutex::new([1, 2]));

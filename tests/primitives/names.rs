@@ -70,18 +70,3 @@ fn kept_name_is_never_granted_again() {
         "2 OwnedName { name: 2, token: 1 }"
     );
 }
-
-#[test]
-fn each_release_serves_one_waiter() {
-    let names = Names::new(20);
-    let mut held: Vec<_> = std::iter::from_fn(|| names.try_acquire()).collect();
-    let mut waiters: Vec<_> = (0..10).map(|_| Task::asleep(names.acquire())).collect();
-    held.truncate(17);
-    let served: Vec<_> = waiters
-        .iter_mut()
-        .filter(|task| task.is_woken())
-        .filter_map(Task::run)
-        .collect();
-    assert!(served.iter().map(|name| name.get()).eq(17..20));
-    assert!(!waiters.iter().any(Task::is_woken));
-}

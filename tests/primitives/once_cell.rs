@@ -1,10 +1,9 @@
 //! The once cell: its surface beside tokio's, and what happens when an initializer goes wrong.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use async_tas::OnceCell;
-use futures::channel::oneshot;
 use futures::future::FusedFuture;
 
 use crate::support::{Task, finish};
@@ -69,60 +68,6 @@ macro_rules! surface {
 surface!(ours, async_tas);
 surface!(tokios, tokio::sync);
 
-enum Fate {
-    Fail,
-    Panic,
-    Succeed,
-}
-
-#[test]
-fn one_waiter_takes_over_from_each_initializer_that_is_cancelled_fails_or_panics() {
-    let (cell, started) = (OnceCell::new(), RefCell::new(Vec::new()));
-    let mut watcher = Task::asleep(cell.wait());
-    let caller = |i: usize| {
-        let (decide, fate) = oneshot::channel();
-        let started = &started;
-        let task = Task::asleep(cell.get_or_try_init(async move || {
-            started.borrow_mut().push(i);
-            match fate.await.unwrap() {
-                Fate::Fail => Err(i),
-                Fate::Panic => std::panic::resume_unwind(Box::new(())),
-                Fate::Succeed => Ok(i),
-            }
-        }));
-        (Some(task), Some(decide))
-    };
-    let mut callers: Vec<_> = (0..100).map(caller).collect();
-    for i in 0..=90 {
-        let (task, decide) = &mut callers[i];
-        assert!(i == 0 || task.as_ref().unwrap().is_woken());
-        assert!(task.as_mut().unwrap().run().is_none() && !watcher.is_woken());
-        assert_eq!(*started.borrow(), (0..=i).collect::<Vec<_>>());
-        let mut end = |fate| {
-            assert!(decide.take().unwrap().send(fate).is_ok());
-            catch_unwind(AssertUnwindSafe(|| task.as_mut().unwrap().poll().unwrap())).ok()
-        };
-        // Failed and panicked futures are kept, not dropped: the takeover must not wait for that.
-        match i % 3 {
-            _ if i == 90 => assert_eq!(end(Fate::Succeed), Some(Ok(&90))),
-            0 => assert_eq!(end(Fate::Fail), Some(Err(i))),
-            1 => assert_eq!(end(Fate::Panic), None),
-            _ => *task = None,
-        }
-        let woken = callers[i + 1..]
-            .iter()
-            .filter(|(task, _)| task.as_ref().unwrap().is_woken());
-        assert_eq!(woken.count(), if i == 90 { 9 } else { 1 });
-    }
-    assert!(
-        callers[91..]
-            .iter_mut()
-            .all(|(task, _)| task.as_mut().unwrap().poll() == Some(Ok(&90)))
-    );
-    assert!(watcher.is_woken());
-    assert_eq!(watcher.poll(), Some(&90));
-}
-
 #[test]
 fn panic_in_the_closure_itself_frees_the_cell() {
     let cell = OnceCell::new();
@@ -160,21 +105,6 @@ fn dropped_waiter_passes_the_takeover_on_and_a_parked_one_blocks_nobody() {
     assert!(parked.is_woken());
     assert_eq!(finish(cell.get_or_init(async || 3)), &3);
     assert_eq!((parked.poll(), finish(unpolled)), (Some(&3), &3));
-}
-
-#[test]
-fn caller_that_retries_in_a_loop_lets_a_waiter_in() {
-    let cell = OnceCell::new();
-    let running = Task::asleep(cell.get_or_init(std::future::pending));
-    let mut waiter = Task::asleep(cell.get_or_init(async || 1));
-    drop(running);
-    let fails = || {
-        Task::new(cell.get_or_try_init(async || Err(())))
-            .poll()
-            .is_some()
-    };
-    assert_eq!((0..1000).take_while(|_| fails()).count(), 32);
-    assert_eq!(waiter.poll(), Some(&1));
 }
 
 #[test]

@@ -11,9 +11,14 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
+use std::time::{Duration, Instant};
 
+pub mod locks;
 mod seed;
 pub use seed::{rng, seed};
+
+/// What has not finished in this time never will.
+pub const BLOCKED: Duration = Duration::from_secs(60);
 
 pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread()
@@ -75,6 +80,19 @@ impl<F: Future> Task<F> {
         panic!("the future neither finishes nor sleeps");
     }
 
+    /// Finishes a sleeping future, and polls it only when it is woken: any other poll could overtake.
+    #[track_caller]
+    pub fn wait(mut self) -> F::Output {
+        let started = Instant::now();
+        loop {
+            if let Some(output) = self.is_woken().then(|| self.poll()).flatten() {
+                return output;
+            }
+            assert!(started.elapsed() < BLOCKED, "the future was not woken");
+            std::thread::sleep(Duration::from_micros(200));
+        }
+    }
+
     /// Whether it has been woken since its last poll began.
     pub fn is_woken(&self) -> bool {
         self.wakes.0.load(Ordering::SeqCst) > 0
@@ -106,3 +124,18 @@ macro_rules! for_each_algorithm {
     }};
 }
 pub(crate) use for_each_algorithm;
+
+/// Runs `program` on a thread of its own, and fails if it is blocked.
+pub fn within_a_minute(program: impl FnOnce() + Send + 'static) {
+    let (running, ended) = std::sync::mpsc::channel::<()>();
+    let thread = std::thread::spawn(move || {
+        let _running = running;
+        program();
+    });
+    let end = ended.recv_timeout(BLOCKED);
+    assert!(
+        end != Err(std::sync::mpsc::RecvTimeoutError::Timeout),
+        "it is blocked"
+    );
+    thread.join().unwrap();
+}

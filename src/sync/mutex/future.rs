@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::{Mutex, MutexGuard, OwnedMutexGuard};
-use crate::budget;
-use crate::sync::wait::{Waiter, waiter_traits};
+use crate::sync::wait::{Waiter, block_on, waiter_traits};
+use crate::trace::Site;
 
 /// The future of [`Mutex::lock`].
 ///
@@ -26,31 +26,6 @@ use crate::sync::wait::{Waiter, waiter_traits};
 #[must_use = "futures do nothing unless polled"]
 pub struct Lock<'a, T: ?Sized>(Waiter<&'a Mutex<T>>);
 
-impl<'a, T: ?Sized> Lock<'a, T> {
-    #[inline]
-    pub(super) fn new(mutex: &'a Mutex<T>) -> Self {
-        Self(Waiter::new(mutex))
-    }
-
-    #[inline]
-    pub(super) fn poll_unbudgeted(&mut self, cx: &mut Context<'_>) -> Poll<MutexGuard<'a, T>> {
-        // SAFETY: the lock has just been won.
-        let guard = |mutex, ()| unsafe { MutexGuard::new(mutex) };
-        self.0.poll_take(cx, |mutex| mutex.win(), guard)
-    }
-}
-
-impl<'a, T: ?Sized> Future for Lock<'a, T> {
-    type Output = MutexGuard<'a, T>;
-
-    #[inline]
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        budget::spend_if_ready(cx, |cx| self.poll_unbudgeted(cx))
-    }
-}
-
-waiter_traits!([T: ?Sized] Lock<'_, T>);
-
 /// The future of [`Mutex::lock_owned`].
 ///
 /// # Cancel safety
@@ -67,27 +42,36 @@ waiter_traits!([T: ?Sized] Lock<'_, T>);
 #[must_use = "futures do nothing unless polled"]
 pub struct LockOwned<T: ?Sized>(Waiter<Arc<Mutex<T>>>);
 
-impl<T: ?Sized> LockOwned<T> {
-    #[inline]
-    pub(super) fn new(mutex: Arc<Mutex<T>>) -> Self {
-        Self(Waiter::new(mutex))
-    }
+macro_rules! lock_future {
+    ($future:ident <$($life:lifetime,)? T>, $mutex:ty, $guard:ty) => {
+        impl<$($life,)? T: ?Sized> $future<$($life,)? T> {
+            #[inline]
+            #[track_caller]
+            pub(super) fn new(mutex: $mutex) -> Self {
+                Self(Waiter::new(mutex, Site::caller()))
+            }
 
-    #[inline]
-    pub(super) fn poll_unbudgeted(&mut self, cx: &mut Context<'_>) -> Poll<OwnedMutexGuard<T>> {
-        // SAFETY: the lock has just been won.
-        let guard = |mutex, ()| unsafe { OwnedMutexGuard::new(mutex) };
-        self.0.poll_take(cx, |mutex| mutex.win(), guard)
-    }
+            pub(super) fn block(mut self) -> $guard {
+                // SAFETY: the lock has just been won.
+                let guard = |mutex, ()| unsafe { <$guard>::new(mutex) };
+                block_on(|cx| self.0.poll_take(cx, |mutex| mutex.win(), guard))
+            }
+        }
+
+        impl<$($life,)? T: ?Sized> Future for $future<$($life,)? T> {
+            type Output = $guard;
+
+            #[inline]
+            fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<$guard> {
+                // SAFETY: the lock has just been won.
+                let guard = |mutex, ()| unsafe { <$guard>::new(mutex) };
+                self.0.poll_budgeted(cx, |mutex| mutex.win(), guard)
+            }
+        }
+    };
 }
 
-impl<T: ?Sized> Future for LockOwned<T> {
-    type Output = OwnedMutexGuard<T>;
-
-    #[inline]
-    fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        budget::spend_if_ready(cx, |cx| self.poll_unbudgeted(cx))
-    }
-}
-
+lock_future!(Lock<'a, T>, &'a Mutex<T>, MutexGuard<'a, T>);
+lock_future!(LockOwned<T>, Arc<Mutex<T>>, OwnedMutexGuard<T>);
+waiter_traits!([T: ?Sized] Lock<'_, T>);
 waiter_traits!([T: ?Sized] LockOwned<T>);

@@ -12,7 +12,7 @@ pub use guard::{MutexGuard, OwnedMutexGuard};
 pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
 
 use super::lock::RawLock;
-use super::wait::{Resource, WaitList, block_on};
+use super::wait::{Line, Resource};
 use crate::memory::shim::{UnsafeCell, const_fn};
 
 /// An async mutex with the interface of `tokio::sync::Mutex`, on any executor.
@@ -91,6 +91,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// Dropping the future loses only its place in line.
     #[inline]
+    #[track_caller]
     pub fn lock(&self) -> Lock<'_, T> {
         Lock::new(self)
     }
@@ -101,6 +102,7 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// Dropping the future loses only its place in line.
     #[inline]
+    #[track_caller]
     pub fn lock_owned(self: Arc<Self>) -> LockOwned<T> {
         LockOwned::new(self)
     }
@@ -109,15 +111,15 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// This is for synchronous code, as in `spawn_blocking`. Inside a task it stalls the executor's
     /// thread and can deadlock it; tokio's mutex panics there, and this one does not.
+    #[track_caller]
     pub fn blocking_lock(&self) -> MutexGuard<'_, T> {
-        let mut lock = self.lock();
-        block_on(|cx| lock.poll_unbudgeted(cx))
+        self.lock().block()
     }
 
     /// Like [`blocking_lock`](Self::blocking_lock), but the guard keeps the `Arc`.
+    #[track_caller]
     pub fn blocking_lock_owned(self: Arc<Self>) -> OwnedMutexGuard<T> {
-        let mut lock = self.lock_owned();
-        block_on(|cx| lock.poll_unbudgeted(cx))
+        self.lock_owned().block()
     }
 
     /// Takes the lock if it is free.
@@ -158,13 +160,13 @@ impl<T: ?Sized> Mutex<T> {
 
 impl<T: ?Sized> Resource for Mutex<T> {
     #[inline]
-    fn waiters(&self) -> &WaitList {
-        &self.raw.waiters
+    fn line(&self) -> &Line {
+        &self.raw.line
     }
 
     #[inline]
-    fn is_free(&self) -> bool {
-        self.raw.rounds.is_open()
+    fn supply(&self) -> usize {
+        self.raw.supply()
     }
 }
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::{Name, Names, OwnedName};
-use crate::budget;
 use crate::sync::wait::{Waiter, waiter_traits};
+use crate::trace::Site;
 
 /// The future of [`Names::acquire`].
 ///
@@ -45,8 +45,9 @@ macro_rules! acquire_future {
     ($future:ident $(<$life:lifetime>)?, $pool:ty, $name:ty) => {
         impl $(<$life>)? $future $(<$life>)? {
             #[inline]
+            #[track_caller]
             pub(super) fn new(pool: $pool) -> Self {
-                Self(Waiter::new(pool))
+                Self(Waiter::new(pool, Site::caller()))
             }
         }
 
@@ -57,9 +58,7 @@ macro_rules! acquire_future {
             fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<$name> {
                 // SAFETY: the grant is fresh from this pool.
                 let name = |pool, grant| unsafe { <$name>::new(pool, grant) };
-                budget::spend_if_ready(cx, |cx| {
-                    self.0.poll_take(cx, |pool| pool.table.try_win(), name)
-                })
+                self.0.poll_budgeted(cx, |pool| pool.table.try_win(), name)
             }
         }
     };

@@ -11,7 +11,7 @@ pub use future::{Acquire, AcquireOwned};
 pub use name::{Name, OwnedName};
 use table::Table;
 
-use super::wait::{Resource, WaitList};
+use super::wait::{ENDLESS, Line, Resource};
 
 /// A pool of small unique integers: worker ids, shard numbers, port offsets.
 ///
@@ -40,7 +40,7 @@ use super::wait::{Resource, WaitList};
 /// ```
 pub struct Names {
     table: Table,
-    waiters: WaitList,
+    line: Line,
 }
 
 impl Names {
@@ -51,7 +51,7 @@ impl Names {
     pub fn new(n: usize) -> Self {
         Self {
             table: Table::new(n),
-            waiters: WaitList::new(),
+            line: Line::new(),
         }
     }
 
@@ -67,6 +67,7 @@ impl Names {
     ///
     /// Dropping the future takes no name, and loses only its place in line.
     #[inline]
+    #[track_caller]
     pub fn acquire(&self) -> Acquire<'_> {
         Acquire::new(self)
     }
@@ -77,6 +78,7 @@ impl Names {
     ///
     /// As for `acquire`.
     #[inline]
+    #[track_caller]
     pub fn acquire_owned(self: Arc<Self>) -> AcquireOwned {
         AcquireOwned::new(self)
     }
@@ -104,12 +106,12 @@ impl Names {
 
 impl Resource for Names {
     #[inline]
-    fn waiters(&self) -> &WaitList {
-        &self.waiters
+    fn line(&self) -> &Line {
+        &self.line
     }
 
-    fn is_free(&self) -> bool {
-        self.table.has_free()
+    fn supply(&self) -> usize {
+        self.table.free().min(ENDLESS - 1)
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Names;
 use super::table::Grant;
+use crate::sync::wait::Resource;
 
 /// A name from a [`Names`] pool, which goes back to the pool when this is dropped.
 ///
@@ -74,7 +75,7 @@ macro_rules! name_handle {
                 if let Some(pool) = &self.pool {
                     // SAFETY: promised to `new`.
                     unsafe { pool.table.release(self.grant) };
-                    pool.waiters.released();
+                    pool.line.released(|| pool.supply());
                 }
             }
         }

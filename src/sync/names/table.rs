@@ -75,6 +75,18 @@ impl Segment {
         })
     }
 
+    /// The entries that are not counted as held, or whose doors are open if there are no counts.
+    fn free(&self) -> usize {
+        match self.counts.last() {
+            Some(top) => self.entries.len() - top[0].load(Ordering::SeqCst),
+            None => self
+                .entries
+                .iter()
+                .filter(|entry| entry.rounds.is_open())
+                .count(),
+        }
+    }
+
     /// The lowest entry that `probe` accepts, among those that are not counted as held.
     #[inline]
     fn find(&self, probe: &impl Fn(&Rounds) -> bool) -> Option<usize> {
@@ -135,23 +147,25 @@ impl Table {
             .take_while(|&(start, _)| start < self.capacity)
     }
 
-    /// False only if each name was held or being won at some time during the call.
-    pub(super) fn has_free(&self) -> bool {
-        self.segments().any(|(_, segment)| {
-            segment
-                .get()
-                .is_none_or(|segment| segment.find(&Rounds::is_open).is_some())
-        })
+    /// The number of names in the segment that begins at `start`.
+    #[inline]
+    fn len_at(&self, start: usize) -> usize {
+        start.max(1 << FIRST_BITS).min(self.capacity - start)
+    }
+
+    /// How many names are free. It leaves out only those that were held or being won at some time
+    /// during the call.
+    pub(super) fn free(&self) -> usize {
+        self.segments()
+            .map(|(start, segment)| segment.get().map_or(self.len_at(start), Segment::free))
+            .sum()
     }
 
     /// `None` only if each name was held or being won at some time during the call.
     #[inline(never)]
     pub(super) fn try_win(&self) -> Option<Grant> {
         self.segments().find_map(|(start, segment)| {
-            let segment = segment.get_or_make(|| {
-                let len = start.max(1 << FIRST_BITS).min(self.capacity - start);
-                Segment::new(len, start > 0)
-            });
+            let segment = segment.get_or_make(|| Segment::new(self.len_at(start), start > 0));
             let index = segment.find(&Rounds::try_win)?;
             for count in segment.counts_over(index) {
                 count.fetch_add(1, Ordering::SeqCst);

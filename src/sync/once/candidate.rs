@@ -8,7 +8,8 @@ use futures_core::FusedFuture;
 use pin_project::{pin_project, pinned_drop};
 
 use super::Role;
-use super::slot::{Claim, Found, Slot};
+use super::contest::{Contest, Qualified};
+use super::slot::{Claim, Found};
 use crate::algorithm::{FastLane, TasAlgorithm};
 use crate::drive::{Paced, Seat, pacing_methods};
 use crate::machine::{Outcome, Word};
@@ -16,6 +17,7 @@ use crate::memory::Growing;
 use crate::oneshot::{Anchor, Dice};
 use crate::sync::rounds::Visit;
 use crate::sync::wait::Waiter;
+use crate::trace::Site;
 use crate::{budget, trace};
 
 /// The future of [`Election::elect`](crate::Election::elect).
@@ -28,8 +30,8 @@ use crate::{budget, trace};
 /// It may be dropped at any time. If it is partway through its steps it finishes them in `drop`,
 /// and if it turns out to have won, it opens a new round for the others.
 ///
-/// A future that is kept but no longer polled partway through may be the winner, and the others
-/// then wait until it is polled or dropped. [`eager`](Self::eager) leaves no such moment.
+/// It may also be kept and no longer polled. Once no candidate has taken a step for a few
+/// milliseconds, one of those that wait becomes the leader.
 ///
 /// ```
 /// # futures::executor::block_on(async {
@@ -49,12 +51,14 @@ pub struct Elect<'a, T, A: TasAlgorithm = FastLane> {
 }
 
 struct Candidate<'a, T, A: TasAlgorithm> {
-    slot: &'a Slot<T>,
+    contest: &'a Contest<T>,
     algorithm: &'a A,
     /// `None` once the candidate has its role.
     value: Option<T>,
-    waiter: Waiter<&'a Slot<T>>,
-    /// The round in which `paced` has a call in progress.
+    waiter: Waiter<&'a Contest<T>>,
+    /// The contest's pulse when this candidate last went to sleep.
+    pulse: usize,
+    /// The heat in which `paced` has a call in progress.
     visit: Option<Visit<'a>>,
     paced: Paced<A, Dice>,
 }
@@ -62,30 +66,44 @@ struct Candidate<'a, T, A: TasAlgorithm> {
 impl<'a, T, A: TasAlgorithm> Candidate<'a, T, A> {
     /// Pending while asleep, and `None` after a turn of steps that gave no role.
     fn turn(&mut self, cx: &mut Context<'_>, me: Word) -> Poll<Option<Role<'a, T>>> {
-        if let Some(leader) = self.slot.get() {
+        let contest = self.contest;
+        if let Some(leader) = contest.slot.get() {
             return Poll::Ready(Some(Role::Follower(leader)));
         }
         if self.visit.is_none() {
-            match ready!(
-                self.waiter
-                    .poll_take(cx, |&slot| slot.try_visit(), |_, found| found)
-            ) {
+            let rescue = self.waiter.was_called().then(|| contest.rescue(self.pulse));
+            if let Some(claim) = rescue.flatten() {
+                return Poll::Ready(self.lead(claim, me));
+            }
+            self.pulse = contest.pulse();
+            let visit = |contest: &&'a Contest<T>| contest.try_visit();
+            match ready!(self.waiter.poll_take(cx, visit, |_, found| found)) {
                 Found::Full(leader) => return Poll::Ready(Some(Role::Follower(leader))),
                 Found::Vacant(visit) => self.visit = Some(visit),
             }
-            self.waiter = Waiter::new(self.slot);
+            self.waiter.run(contest, !self.paced.is_eager());
         }
-        let claim = self.play(me, Paced::turn);
-        let won = claim.and_then(|claim| Some(Role::Leader(claim.fill(self.value.take()?))));
-        Poll::Ready(won.or_else(|| self.slot.get().map(Role::Follower)))
+        contest.note_steps();
+        let Some(heat) = self.play(me, Paced::turn) else {
+            return Poll::Ready(contest.slot.get().map(Role::Follower));
+        };
+        let role = match heat.and_then(Qualified::run_final) {
+            Some(claim) => self.lead(claim, me),
+            None => {
+                trace::outcome(Outcome::Lost, self.paced.steps(), me);
+                contest.slot.get().map(Role::Follower)
+            }
+        };
+        self.waiter.leave();
+        Poll::Ready(role)
     }
 
-    /// Takes steps in the visited round, leaves it if they end the call, and claims a win.
+    /// Takes steps in the visited heat. If they end the call, leaves the heat and gives any win.
     fn play(
         &mut self,
         me: Word,
         steps: impl FnOnce(&mut Paced<A, Dice>, Seat<'a, A, Growing>) -> Option<Outcome>,
-    ) -> Option<Claim<'a, T>> {
+    ) -> Option<Option<Qualified<'a, T>>> {
         let registers = self.visit.as_ref()?.registers();
         let outcome = steps(
             &mut self.paced,
@@ -97,21 +115,30 @@ impl<'a, T, A: TasAlgorithm> Candidate<'a, T, A> {
         )?;
         let visit = self.visit.take()?;
         // SAFETY: the call that won ran from its first step to its last in this visit.
-        let claim = outcome
-            .is_won()
-            .then(|| unsafe { self.slot.claim_won(visit) });
-        trace::outcome(outcome, self.paced.steps(), me);
-        claim
+        Some(
+            outcome
+                .is_won()
+                .then(|| unsafe { self.contest.qualify(visit) }),
+        )
+    }
+
+    /// The subscriber runs last, so that the others do not wait for it.
+    fn lead(&mut self, claim: Claim<'a, T>, me: Word) -> Option<Role<'a, T>> {
+        let leader = claim.fill(self.value.take()?);
+        trace::outcome(Outcome::Won, self.paced.steps(), me);
+        Some(Role::Leader(leader))
     }
 }
 
 impl<'a, T, A: TasAlgorithm> Elect<'a, T, A> {
-    pub(super) fn new(slot: &'a Slot<T>, algorithm: &'a A, value: T) -> Self {
+    #[track_caller]
+    pub(super) fn new(contest: &'a Contest<T>, algorithm: &'a A, value: T) -> Self {
         let candidate = Candidate {
-            slot,
+            contest,
             algorithm,
             value: Some(value),
-            waiter: Waiter::new(slot),
+            waiter: Waiter::new(contest, Site::caller()),
+            pulse: 0,
             visit: None,
             paced: Paced::new(Dice::new()),
         };
@@ -145,7 +172,7 @@ impl<'a, T, A: TasAlgorithm> Future for Elect<'a, T, A> {
         };
         // With a leader in place, steps that are left over can change nothing.
         candidate.visit = None;
-        candidate.waiter = Waiter::new(candidate.slot);
+        candidate.waiter.leave();
         candidate.value = None;
         Poll::Ready(role)
     }
@@ -155,7 +182,10 @@ impl<'a, T, A: TasAlgorithm> Future for Elect<'a, T, A> {
 impl<T, A: TasAlgorithm> PinnedDrop for Elect<'_, T, A> {
     fn drop(self: Pin<&mut Self>) {
         let this = self.project();
-        drop(this.candidate.play(this.anchor.as_ref().id(), Paced::hurry));
+        let (candidate, me) = (this.candidate, this.anchor.as_ref().id());
+        if let Some(won) = candidate.play(me, Paced::hurry).map(|heat| heat.is_some()) {
+            trace::outcome(Outcome::won_if(won), candidate.paced.steps(), me);
+        }
     }
 }
 

@@ -103,6 +103,7 @@ impl<T> OnceCell<T> {
     ///
     /// Dropping the future drops its initializer, if that is running, and a waiter takes over.
     #[inline]
+    #[track_caller]
     pub fn get_or_init<F, Fut>(&self, f: F) -> impl FusedFuture<Output = &T> + fmt::Debug
     where
         F: FnOnce() -> Fut,
@@ -127,6 +128,7 @@ impl<T> OnceCell<T> {
     /// # });
     /// ```
     #[inline]
+    #[track_caller]
     pub fn get_or_try_init<E, F, Fut>(
         &self,
         f: F,

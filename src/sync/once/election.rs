@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::candidate::Elect;
-use super::slot::Slot;
+use super::contest::Contest;
 use super::watch::Wait;
 use crate::algorithm::{FastLane, TasAlgorithm};
 use crate::memory::shim::const_fn;
@@ -11,7 +11,7 @@ use crate::memory::shim::const_fn;
 /// Picks one leader among tasks, and tells all of them the leader's value.
 ///
 /// At most one call returns [`Role::Leader`], and a call returns [`Role::Follower`] only once there
-/// is a leader, however many candidates are cancelled. Whatever the leader did before it won
+/// is a leader, however many candidates are cancelled or parked. Whatever the leader did before it won
 /// happens before any follower returns.
 ///
 /// The choice is final: a leader that later exits is not replaced. For a role that passes on, hold
@@ -29,7 +29,7 @@ use crate::memory::shim::const_fn;
 /// # }
 /// ```
 pub struct Election<T, A = FastLane> {
-    slot: Slot<T>,
+    contest: Contest<T>,
     algorithm: A,
 }
 
@@ -90,7 +90,7 @@ impl<T, A: TasAlgorithm> Election<T, A> {
         /// Makes an election that runs the given [algorithm](crate::algorithm).
         #[must_use]
         pub fn with_algorithm(algorithm: A) -> Self {
-            Self { slot: Slot::new(None), algorithm }
+            Self { contest: Contest::new(), algorithm }
         }
     }
 
@@ -100,13 +100,14 @@ impl<T, A: TasAlgorithm> Election<T, A> {
     /// # Cancel safety
     ///
     /// A candidate that is dropped never becomes the leader, and the others go on. See [`Elect`].
+    #[track_caller]
     pub fn elect(&self, value: T) -> Elect<'_, T, A> {
-        Elect::new(&self.slot, &self.algorithm, value)
+        Elect::new(&self.contest, &self.algorithm, value)
     }
 
     /// The leader's value, if there is a leader yet.
     pub fn leader(&self) -> Option<&T> {
-        self.slot.get()
+        self.contest.slot.get()
     }
 
     /// Waits for a leader, without standing.
@@ -115,12 +116,12 @@ impl<T, A: TasAlgorithm> Election<T, A> {
     ///
     /// Dropping the future has no effect.
     pub fn wait(&self) -> Wait<'_, T> {
-        Wait::new(&self.slot)
+        Wait::new(&self.contest.slot)
     }
 
     /// Takes the leader's value out, if there is a leader.
     pub fn into_inner(self) -> Option<T> {
-        self.slot.into_inner()
+        self.contest.slot.into_inner()
     }
 }
 

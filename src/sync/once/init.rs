@@ -9,8 +9,8 @@ use futures_core::FusedFuture;
 use pin_project::pin_project;
 
 use super::slot::{Claim, Found, Slot};
-use crate::budget;
 use crate::sync::wait::Waiter;
+use crate::trace::Site;
 
 /// An enum, so that the closure and the future that it makes share their space.
 #[pin_project(project = Projected)]
@@ -36,43 +36,62 @@ struct EndOnDrop<'p, 'a, T, F, Fut>(Pin<&'p mut Init<'a, T, F, Fut>>);
 impl<T, F, Fut> Drop for EndOnDrop<'_, '_, T, F, Fut> {
     #[inline]
     fn drop(&mut self) {
-        self.0.set(Init::Done);
+        self.0.as_mut().end();
+    }
+}
+
+// An unoptimized build gives each temporary its own space on the stack, for the whole of its
+// function. So whatever holds a copy of the closure or the future is a short function of its own.
+impl<'a, T, F, Fut> Init<'a, T, F, Fut> {
+    #[inline]
+    fn end(mut self: Pin<&mut Self>) {
+        self.set(Init::Done);
     }
 }
 
 impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
+    /// `Pin::set` would make two more copies of the future.
+    #[inline]
+    fn begin(self: Pin<&mut Self>, claim: Claim<'a, T>) {
+        let mut ending = EndOnDrop(self);
+        let Projected::Waiting { start, .. } = ending.0.as_mut().project() else {
+            return;
+        };
+        let Some(start) = start.take() else {
+            return;
+        };
+        // SAFETY: the old value is `Waiting`, which pins nothing, and by now owns nothing.
+        unsafe {
+            std::ptr::write(
+                ending.0.as_mut().get_unchecked_mut(),
+                Init::Running {
+                    future: start(),
+                    claim: Some(claim),
+                },
+            );
+        }
+        std::mem::forget(ending);
+    }
+
     #[inline]
     fn poll<E>(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         into_result: impl FnOnce(Fut::Output) -> Result<T, E>,
     ) -> Poll<Result<&'a T, E>> {
-        if let Projected::Waiting {
-            slot,
-            waiter,
-            start,
-        } = self.as_mut().project()
-        {
+        if let Projected::Waiting { slot, waiter, .. } = self.as_mut().project() {
             let found = match slot.get() {
                 Some(value) => Found::Full(value),
                 None => {
-                    let take = |cx: &mut Context<'_>| {
-                        waiter.poll_take(cx, |&slot| slot.try_claim(), |_, found| found)
-                    };
-                    ready!(budget::spend_if_ready(cx, take))
+                    ready!(waiter.poll_budgeted(cx, |&slot| slot.try_claim(), |_, found| found))
                 }
             };
-            let start = start.take();
-            self.set(Init::Done);
-            match (found, start) {
-                (Found::Full(value), _) => return Poll::Ready(Ok(value)),
-                (Found::Vacant(claim), Some(start)) => {
-                    self.set(Init::Running {
-                        future: start(),
-                        claim: Some(claim),
-                    });
+            match found {
+                Found::Full(value) => {
+                    self.end();
+                    return Poll::Ready(Ok(value));
                 }
-                (Found::Vacant(_), None) => {}
+                Found::Vacant(claim) => self.as_mut().begin(claim),
             }
         }
 
@@ -101,10 +120,11 @@ pub(super) struct GetOrInit<'a, T, F, Fut, const FALLIBLE: bool>(#[pin] Init<'a,
 
 impl<'a, T, F, Fut, const FALLIBLE: bool> GetOrInit<'a, T, F, Fut, FALLIBLE> {
     #[inline]
+    #[track_caller]
     pub(super) fn new(slot: &'a Slot<T>, start: F) -> Self {
         Self(Init::Waiting {
             slot,
-            waiter: Waiter::new(slot),
+            waiter: Waiter::new(slot, Site::caller()),
             start: Some(start),
         })
     }

@@ -2,6 +2,7 @@
 
 mod candidate;
 mod cell;
+mod contest;
 mod election;
 mod init;
 mod slot;

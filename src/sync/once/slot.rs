@@ -8,8 +8,7 @@ use std::mem::ManuallyDrop;
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{UnsafeCell, const_fn};
 use crate::sync::lock::RawLock;
-use crate::sync::rounds::Visit;
-use crate::sync::wait::{Resource, WaitList};
+use crate::sync::wait::{ENDLESS, Line, Resource};
 
 pub(super) struct Slot<T> {
     ready: AtomicBool,
@@ -65,26 +64,21 @@ impl<T> Slot<T> {
         self.get_or(|| self.lock.try_lock().then(|| Claim(self)))
     }
 
-    /// Finds the value, or joins a round for an election that the caller runs at its own pace.
-    #[inline]
-    pub(super) fn try_visit(&self) -> Option<Found<'_, T, Visit<'_>>> {
-        self.get_or(|| self.lock.rounds.visit())
-    }
-
-    /// # Safety
-    ///
-    /// The caller has won the test-and-set of `visit`, which came from `try_visit` on this slot.
-    pub(super) unsafe fn claim_won(&self, visit: Visit<'_>) -> Claim<'_, T> {
-        visit.stay();
-        Claim(self)
-    }
-
     /// A slot that was made full has an open door, so the value must be looked for first.
     #[inline]
-    fn get_or<V>(&self, vacant: impl FnOnce() -> Option<V>) -> Option<Found<'_, T, V>> {
+    pub(super) fn get_or<V>(&self, vacant: impl FnOnce() -> Option<V>) -> Option<Found<'_, T, V>> {
         self.get()
             .map(Found::Full)
             .or_else(|| vacant().map(Found::Vacant))
+    }
+
+    /// The supply for waiters, given that of an empty slot.
+    #[inline]
+    pub(super) fn supply_or(&self, vacant: impl FnOnce() -> usize) -> usize {
+        match self.ready.load(Ordering::SeqCst) {
+            true => ENDLESS,
+            false => vacant(),
+        }
     }
 }
 
@@ -107,19 +101,19 @@ impl<'a, T> Claim<'a, T> {
             (*place).as_ref().unwrap_unchecked()
         });
         slot.ready.store(true, Ordering::Release);
-        slot.lock.waiters.wake_all();
+        slot.lock.line.finished();
         value
     }
 }
 
 impl<T> Resource for Slot<T> {
     #[inline]
-    fn waiters(&self) -> &WaitList {
-        &self.lock.waiters
+    fn line(&self) -> &Line {
+        &self.lock.line
     }
 
     #[inline]
-    fn is_free(&self) -> bool {
-        self.ready.load(Ordering::Acquire) || self.lock.rounds.is_open()
+    fn supply(&self) -> usize {
+        self.supply_or(|| self.lock.supply())
     }
 }

@@ -6,6 +6,7 @@ use std::task::{Context, Poll};
 use super::slot::Slot;
 use crate::budget;
 use crate::sync::wait::{Waiter, waiter_traits};
+use crate::trace::Site;
 
 /// The future of [`OnceCell::wait`](crate::OnceCell::wait) and
 /// [`Election::wait`](crate::Election::wait).
@@ -26,7 +27,7 @@ pub struct Wait<'a, T>(Waiter<&'a Slot<T>>);
 
 impl<'a, T> Wait<'a, T> {
     pub(super) fn new(slot: &'a Slot<T>) -> Self {
-        Self(Waiter::new(slot))
+        Self(Waiter::new(slot, Site::caller()))
     }
 }
 

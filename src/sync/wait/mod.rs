@@ -1,31 +1,48 @@
 //! Waiting for a thing that others hold.
 //!
-//! Nothing is ever handed to a waiter. A release frees the thing and wakes someone, and any poll of
-//! any caller may take it, so a future that is no longer polled cannot hold it.
+//! Nothing is ever handed to a waiter. A release frees the thing and *calls* the oldest sleeper,
+//! which gives it a *turn*: leave to run the election when it is next polled. Other callers may
+//! overtake it a few times, and then join the line themselves. A release cannot tell a parked future
+//! from a slow one, so the watcher looks again a tick later, and skips a turn that was not taken.
 //!
-//! Fairness is a courtesy on top. The oldest waiter is woken first. Once it has been overtaken
-//! [`OVERTAKES`] times it has a *claim*, and other callers stand aside for a bounded number of
-//! polls. If it does not come, the claim lapses, and it rejoins the line when next polled.
+//! | File | Job |
+//! |---|---|
+//! | [`waiter`] | One caller's side: try, or sleep |
+//! | [`line`] | An object's side: a pointer to its hall, and what a release does |
+//! | [`hall`] | What the callers of one object share, and why no wake-up is lost |
+//! | [`queue`], [`message`] | The rules of the line, as a plain data structure |
+//! | [`roster`] | Waiters in order of age |
+//! | [`desk`], [`inbox`] | How threads change the queue without waiting for each other |
+//! | [`chores`] | Users' code, which runs only after the desk has been left |
+//! | [`background`] | The threads that start on need: the watcher, and the reporter of its events |
+//! | `paused` | Keeps tokio's paused clock from jumping ahead of the watcher |
+//! | [`blocking`] | Waiting on a plain thread |
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
-mod list;
+mod background;
+mod blocking;
+mod chores;
+#[allow(unsafe_code)]
+mod desk;
+mod hall;
+#[allow(unsafe_code)]
+mod inbox;
+mod line;
+mod message;
+#[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
+mod paused;
 mod queue;
+mod roster;
 mod waiter;
 
-pub(super) use list::WaitList;
-pub(super) use waiter::{Resource, Waiter, block_on};
+#[cfg(all(test, not(async_tas_loom)))]
+mod tests;
 
-/// How often the oldest waiter may be overtaken. The manual states this bound.
-const OVERTAKES: u32 = 32;
-
-/// The polls for which others stand aside for a first claim: enough for an executor to reach a task
-/// that it has just woken.
-const FIRST_PATIENCE: u32 = 16;
-
-/// Each lapsed claim earns a waiter that then returns four times the patience, up to this, which
-/// outlasts the time that a sleeping thread takes to wake. No call stands aside for longer.
-const MOST_PATIENCE: u32 = 16_384;
+pub(super) use blocking::block_on;
+pub(super) use line::{Line, Resource};
+pub(super) use message::ENDLESS;
+pub(super) use waiter::Waiter;
 
 /// `FusedFuture` and `Debug` for a future whose field `0` has an `is_done` method.
 macro_rules! waiter_traits {

@@ -1,214 +1,333 @@
-//! The waiters, in a slab threaded with linked lists, so that no operation depends on their number.
+//! The rules of the line: who is called, who is skipped, and when others may overtake.
 //!
-//! Nothing here wakes or drops a waker, since either can run code that takes the queue's lock.
+//! A waiter in line is in one of three states. It is *asleep*; or it has been called and has a
+//! *turn*; or it was *skipped* for not taking that turn. Whenever it is polled and must wait, it is
+//! asleep again, in the place that its ticket gives it.
+//!
+//! Nothing here has a clock, or runs users' code.
 
 use std::task::Waker;
 
-use super::{FIRST_PATIENCE, MOST_PATIENCE};
+use super::chores::Chores;
+use super::message::{ENDLESS, Notices, Request, Summary};
+use super::roster::{Roster, Ticket};
+use crate::trace::Origin;
 
-/// A waiter's place in the slab.
-pub(super) type Key = usize;
+/// How often running callers may overtake the line between two waiters. More makes short sections
+/// faster, and makes every wait longer in proportion. The manual states this bound and the next.
+pub(super) const OVERTAKES: i32 = if cfg!(async_tas_loom) { 1 } else { 14 };
 
-const NONE: Key = Key::MAX;
+/// The same for a waiter that is alone in line, whose delay is passed on to nobody.
+pub(super) const LONE_OVERTAKES: i32 = if cfg!(async_tas_loom) { 1 } else { 32 };
 
-/// A slab that has grown past this is freed once it is empty.
-const KEPT_NODES: usize = 1024;
+/// Once holds turn out to be long, this many waiters are served with no overtaking.
+pub(super) const STRICT_TURNS: u32 = 1024;
 
-/// What a waiter wants.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Interest {
-    /// To take the thing. One is woken for each release.
-    Take,
-    /// Only to see a final value. It must not use up the wake-up of a release.
-    Watch,
+/// A skipped waiter that comes back is slow, not parked, and gets twice the ticks for its next turn,
+/// up to this. Otherwise a task on a busy executor could lose every turn to one on an idle executor.
+pub(super) const MOST_PATIENCE: u64 = 64;
+
+/// After this many ticks that skipped nobody, a run of parked waiters is taken to have ended.
+const CALM_TICKS: u32 = 3;
+
+struct Sleeper {
+    waker: Waker,
+    origin: Option<Origin>,
+    /// The ticks for which its next turn is kept.
+    patience: u64,
 }
 
-#[derive(Clone, Copy)]
-enum List {
-    /// Takers in order of arrival, asleep or not, except those whose claim has lapsed.
-    Line,
-    /// Takers that have a waker.
-    Asleep,
+struct Turn {
+    origin: Option<Origin>,
+    patience: u64,
+    /// The number of reminders before it began. Each later one that is answered is a whole tick.
+    since: u64,
 }
 
-/// The neighbours of a node, or the two ends of a list.
-#[derive(Clone, Copy)]
-struct Links {
-    front: Key,
-    back: Key,
-}
-
-const UNLINKED: Links = Links {
-    front: NONE,
-    back: NONE,
-};
-
-struct Node {
-    /// `Some` while the waiter is asleep.
-    waker: Option<Waker>,
-    links: [Links; 2],
-    interest: Interest,
-    in_line: bool,
-    /// The polls for which others will stand aside for this waiter's next claim.
-    patience: u32,
-}
-
+#[derive(Default)]
 pub(super) struct Queue {
-    nodes: Vec<Node>,
-    vacant: Vec<Key>,
-    ends: [Links; 2],
-    /// The polls for which others have stood aside for the present claim.
-    pub(super) stood_aside: u32,
+    asleep: Roster<Sleeper>,
+    turns: Roster<Turn>,
+    /// The patience that each was last shown.
+    skipped: Roster<u64>,
+    onlookers: Roster<Waker>,
+    runners: Roster<Origin>,
+    /// Whether a parked future can hold the thing up, so that the head is called at every tick.
+    restless: bool,
+    /// The turns that must end before anyone may overtake again.
+    strict_for: u32,
+    /// How many were called when a tick last skipped someone, and the ticks since then.
+    stride: usize,
+    calm: u32,
+    reminders: u64,
+    watch: Watch,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Watch {
+    #[default]
+    NotNeeded,
+    TickIsDue,
+    /// Nobody would end a turn, so an offer calls everyone. This lasts until the line is empty.
+    Impossible,
 }
 
 impl Queue {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(restless: bool) -> Self {
         Self {
-            nodes: Vec::new(),
-            vacant: Vec::new(),
-            ends: [UNLINKED; 2],
-            stood_aside: 0,
+            restless,
+            ..Self::default()
         }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.nodes.len() == self.vacant.len()
-    }
-
-    pub(super) fn has_sleeping_taker(&self) -> bool {
-        self.first(List::Asleep).is_some()
-    }
-
-    pub(super) fn oldest(&self) -> Option<Key> {
-        self.first(List::Line)
-    }
-
-    pub(super) fn patience(&self, key: Key) -> u32 {
-        self.nodes[key].patience
-    }
-
-    pub(super) fn has_lapsed(&self, key: Key) -> bool {
-        self.patience(key) > FIRST_PATIENCE
-    }
-
-    /// Adds a sleeping waiter.
-    pub(super) fn insert(&mut self, interest: Interest, waker: Waker) -> Key {
-        let node = Node {
-            waker: Some(waker),
-            links: [UNLINKED; 2],
-            interest,
-            in_line: interest == Interest::Take,
-            patience: FIRST_PATIENCE,
+    #[inline(always)]
+    pub(super) fn apply(
+        &mut self,
+        request: Request,
+        notices: &impl Notices,
+        chores: &mut Chores,
+    ) -> Summary {
+        let mut edit = Edit {
+            queue: self,
+            notices,
+            chores,
         };
-        let key = if let Some(key) = self.vacant.pop() {
-            self.nodes[key] = node;
-            key
-        } else {
-            self.nodes.push(node);
-            self.nodes.len() - 1
-        };
-        if interest == Interest::Take {
-            self.push_back(List::Line, key);
-            self.push_back(List::Asleep, key);
+        match request {
+            Request::Join(ticket, waker, origin) => edit.join(ticket, waker, origin, 1),
+            Request::Sleep(ticket, waker, origin) => edit.sleep_again(ticket, waker, origin),
+            Request::Watch(ticket, waker) => edit.watch(ticket, waker),
+            Request::Run(ticket, origin) => self.runners.insert(ticket, origin),
+            Request::Leave(ticket) => edit.leave(ticket),
+            Request::Offer(ENDLESS) => edit.wake_all(),
+            Request::Offer(supply) => edit.offer(supply),
+            Request::Stalled => edit.report_runners(),
+            Request::Tick => edit.tick(),
+            Request::Unwatched => edit.do_without_watcher(),
         }
-        key
+        self.settle(chores)
     }
 
-    /// Puts a waiter back to sleep, ahead of those not yet woken. Gives the waker that it replaced.
-    ///
-    /// One whose claim lapsed rejoins the line at the back. At the front, a waiter that kept lapsing
-    /// would keep everyone else from ever having a claim.
-    pub(super) fn sleep_again(&mut self, key: Key, waker: &Waker) -> Option<Waker> {
-        let node = &mut self.nodes[key];
-        if node.waker.as_ref().is_some_and(|old| old.will_wake(waker)) {
-            return None;
-        }
-        let old = node.waker.replace(waker.clone());
-        if old.is_none() && node.interest == Interest::Take {
-            if !std::mem::replace(&mut node.in_line, true) {
-                self.push_back(List::Line, key);
+    /// Asks for a tick if one is needed, and sums the queue up.
+    #[inline(always)]
+    fn settle(&mut self, chores: &mut Chores) -> Summary {
+        let (sleepers, turns) = (!self.asleep.is_empty(), self.turns.len());
+        let needs_rescue = sleepers && (turns > 0 || self.restless);
+        // With nobody behind it, a turn needs the watcher only to end the overtaking.
+        let needs_tick = needs_rescue || (turns > 0 && self.strict_for == 0);
+        match self.watch {
+            Watch::NotNeeded if needs_tick => {
+                self.watch = Watch::TickIsDue;
+                self.reminders += 1;
+                chores.remind = true;
             }
-            self.push_front(List::Asleep, key);
+            Watch::Impossible if !sleepers && turns == 0 => self.watch = Watch::NotNeeded,
+            _ => {}
         }
-        old
-    }
-
-    /// Takes the oldest waiter, which is awake, out of the line: it did not come for its claim.
-    pub(super) fn lapse(&mut self, key: Key) {
-        let node = &mut self.nodes[key];
-        debug_assert!(
-            node.waker.is_none(),
-            "a sleeper out of line might never be woken"
-        );
-        node.in_line = false;
-        node.patience = (node.patience * 4).min(MOST_PATIENCE);
-        self.unlink(List::Line, key);
-    }
-
-    /// Removes a waiter, and gives its waker if it was asleep.
-    pub(super) fn remove(&mut self, key: Key) -> Option<Waker> {
-        let waker = self.rouse(key);
-        if self.nodes[key].in_line {
-            self.unlink(List::Line, key);
+        if !sleepers {
+            self.stride = 0;
         }
-        self.vacant.push(key);
-        if self.is_empty() && self.nodes.len() > KEPT_NODES {
-            *self = Self::new();
+        Summary::new(
+            sleepers,
+            turns,
+            needs_rescue,
+            self.watch == Watch::Impossible,
+        )
+    }
+}
+
+/// One request's change to the queue.
+struct Edit<'a, N> {
+    queue: &'a mut Queue,
+    notices: &'a N,
+    chores: &'a mut Chores,
+}
+
+impl<N: Notices> Edit<'_, N> {
+    #[inline(always)]
+    fn join(&mut self, ticket: Ticket, waker: Waker, origin: Option<Origin>, patience: u64) {
+        let sleeper = Sleeper {
+            waker,
+            origin,
+            patience,
+        };
+        self.queue.asleep.insert(ticket, sleeper);
+        if self.queue.restless && self.queue.watch == Watch::Impossible {
+            self.call_everyone();
         }
-        waker
     }
 
-    /// Marks one taker awake: the oldest if it is asleep, or else the next sleeper.
-    pub(super) fn rouse_one(&mut self) -> Option<Waker> {
-        let oldest = self.oldest().and_then(|key| self.rouse(key));
-        oldest.or_else(|| self.rouse(self.first(List::Asleep)?))
+    #[inline(never)]
+    fn sleep_again(&mut self, ticket: Ticket, waker: Waker, origin: Option<Origin>) {
+        let patience = if let Some(sleeper) = self.queue.asleep.remove(ticket) {
+            let patience = sleeper.patience;
+            sleeper.discard(self.chores);
+            patience
+        } else {
+            // A waiter that was called in vain shows that holds outlast a wake-up.
+            self.be_strict();
+            match self.queue.turns.remove(ticket) {
+                Some(turn) => {
+                    self.chores.drop_origin(turn.origin);
+                    turn.patience
+                }
+                None => {
+                    let shown = self.queue.skipped.remove(ticket);
+                    shown.map_or(1, |patience| (2 * patience).min(MOST_PATIENCE))
+                }
+            }
+        };
+        self.join(ticket, waker, origin, patience);
     }
 
-    /// Marks every waiter awake.
-    pub(super) fn rouse_all(&mut self) -> Vec<Waker> {
-        (0..self.nodes.len())
-            .filter_map(|key| self.rouse(key))
-            .collect()
+    #[inline(never)]
+    fn watch(&mut self, ticket: Ticket, waker: Waker) {
+        self.chores.drop_waker(self.queue.onlookers.remove(ticket));
+        self.queue.onlookers.insert(ticket, waker);
     }
 
-    /// Marks a waiter awake, and gives its waker if it was asleep.
-    pub(super) fn rouse(&mut self, key: Key) -> Option<Waker> {
-        let waker = self.nodes[key].waker.take()?;
-        if self.nodes[key].interest == Interest::Take {
-            self.unlink(List::Asleep, key);
+    #[inline(always)]
+    fn leave(&mut self, ticket: Ticket) {
+        let Some(turn) = self.queue.turns.remove(ticket) else {
+            return self.leave_without_a_turn(ticket);
+        };
+        self.chores.drop_origin(turn.origin);
+        self.queue.strict_for = self.queue.strict_for.saturating_sub(1);
+        self.renew_overtakes();
+    }
+
+    #[inline(never)]
+    fn leave_without_a_turn(&mut self, ticket: Ticket) {
+        let queue = &mut *self.queue;
+        if let Some(sleeper) = queue.asleep.remove(ticket) {
+            sleeper.discard(self.chores);
         }
-        Some(waker)
-    }
-
-    fn first(&self, list: List) -> Option<Key> {
-        Some(self.ends[list as usize].front).filter(|&key| key != NONE)
-    }
-
-    fn push_front(&mut self, list: List, key: Key) {
-        self.join(list, key, self.ends[list as usize].front);
-        self.join(list, NONE, key);
-    }
-
-    fn push_back(&mut self, list: List, key: Key) {
-        self.join(list, self.ends[list as usize].back, key);
-        self.join(list, key, NONE);
-    }
-
-    fn unlink(&mut self, list: List, key: Key) {
-        let Links { front, back } = self.nodes[key].links[list as usize];
-        self.join(list, front, back);
-    }
-
-    /// Makes `back` follow `front`, where `NONE` stands for an end of the list.
-    fn join(&mut self, list: List, front: Key, back: Key) {
-        let list = list as usize;
-        match self.nodes.get_mut(front) {
-            Some(node) => node.links[list].back = back,
-            None => self.ends[list].front = back,
+        queue.skipped.remove(ticket);
+        self.chores.drop_waker(queue.onlookers.remove(ticket));
+        self.chores.drop_origin(queue.runners.remove(ticket));
+        if queue.asleep.is_empty() && queue.turns.is_empty() {
+            self.renew_overtakes();
         }
-        match self.nodes.get_mut(back) {
-            Some(node) => node.links[list].front = front,
-            None => self.ends[list].back = front,
+    }
+
+    #[inline(always)]
+    fn renew_overtakes(&mut self) {
+        if self.queue.strict_for == 0 {
+            let crowded = self.queue.asleep.len() + self.queue.turns.len() > 1;
+            self.notices
+                .allow(if crowded { OVERTAKES } else { LONE_OVERTAKES });
         }
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, supply: usize) {
+        self.call(match self.queue.watch {
+            Watch::Impossible => usize::MAX,
+            _ => supply.saturating_sub(self.queue.turns.len()),
+        });
+    }
+
+    /// Gives turns to the oldest sleepers.
+    #[inline(always)]
+    fn call(&mut self, count: usize) {
+        for _ in 0..count {
+            let Some((ticket, sleeper)) = self.queue.asleep.pop_oldest() else {
+                return;
+            };
+            let turn = Turn {
+                origin: sleeper.origin,
+                patience: sleeper.patience,
+                since: self.queue.reminders,
+            };
+            self.queue.turns.insert(ticket, turn);
+            self.notices.called(ticket);
+            self.chores.wake(sleeper.waker);
+        }
+    }
+
+    /// Wakes everyone for a final value. There is enough for all, so nobody needs a turn.
+    #[inline(never)]
+    fn wake_all(&mut self) {
+        self.notices.called(Ticket::MAX);
+        for (_, turn) in self.queue.turns.drain() {
+            self.chores.drop_origin(turn.origin);
+        }
+        for (_, sleeper) in self.queue.asleep.drain() {
+            self.chores.wake(sleeper.waker);
+            self.chores.drop_origin(sleeper.origin);
+        }
+        for (_, waker) in self.queue.onlookers.drain() {
+            self.chores.wake(waker);
+        }
+    }
+
+    /// Ends the turns that were not taken. It does not matter whether the thing is free: if it is
+    /// not, those who are called in their place go back to sleep.
+    #[inline(never)]
+    fn tick(&mut self) {
+        let queue = &mut *self.queue;
+        queue.watch = Watch::NotNeeded;
+        // Only the first of a run of skips gets its patience, so that their delays do not add up.
+        let in_a_run = queue.stride > 0 && queue.calm == 0;
+        let before = queue.turns.len();
+        let mut overdue = false;
+        for (ticket, turn) in queue.turns.drain() {
+            let age = queue.reminders - turn.since;
+            overdue |= age > 0;
+            if queue.asleep.is_empty() || age < if in_a_run { 1 } else { turn.patience } {
+                queue.turns.insert(ticket, turn);
+            } else {
+                queue.skipped.insert(ticket, turn.patience);
+                self.chores.report(turn.origin);
+            }
+        }
+
+        let calls = match before - queue.turns.len() {
+            0 => {
+                queue.calm = queue.calm.saturating_add(1);
+                if queue.calm >= CALM_TICKS {
+                    queue.stride = 0;
+                }
+                usize::from(queue.restless && before == 0)
+            }
+            skips => {
+                queue.calm = 0;
+                queue.stride = queue.stride.max(skips).saturating_mul(2);
+                queue.stride
+            }
+        };
+        self.call(calls);
+        if overdue {
+            self.be_strict();
+        }
+    }
+
+    fn do_without_watcher(&mut self) {
+        self.queue.watch = Watch::Impossible;
+        self.call_everyone();
+    }
+
+    #[cold]
+    fn call_everyone(&mut self) {
+        self.call(usize::MAX);
+    }
+
+    #[cold]
+    fn report_runners(&mut self) {
+        for (_, origin) in self.queue.runners.drain() {
+            self.chores.report(Some(origin));
+        }
+    }
+
+    #[inline]
+    fn be_strict(&mut self) {
+        self.queue.strict_for = STRICT_TURNS;
+        self.notices.allow(0);
+    }
+}
+
+impl Sleeper {
+    fn discard(self, chores: &mut Chores) {
+        chores.drop_waker(Some(self.waker));
+        chores.drop_origin(self.origin);
     }
 }

@@ -1,55 +1,82 @@
-//! One caller's side of waiting: try, stand aside or sleep, and leave no wake-up unused.
+//! One caller's side of waiting: take the thing if it may, or else sleep in line.
 
 use std::ops::Deref;
-use std::sync::Arc;
-use std::task::{Context, Poll, Wake, Waker};
-use std::thread::{self, Thread};
+use std::task::{Context, Poll, ready};
 
-use super::queue::{Interest, Key};
-use super::{MOST_PATIENCE, WaitList};
+use super::line::Resource;
+use super::message::{Request, Summary};
+use super::roster::Ticket;
+use crate::budget;
+use crate::trace::Site;
 
-/// Before it sleeps, a caller may pause this many times. Each pause leaves the cache line to a
-/// holder on another core, which makes short critical sections many times faster than if both
-/// cores fought for it. Under loom a pause would only multiply the executions.
-const PAUSES: u32 = if cfg!(async_tas_loom) { 0 } else { 4 };
-/// About 3 µs on the machine of `docs/performance.md`: near the cost of sleeping and being woken.
-const PAUSE_SPINS: u32 = 128;
-/// The looks after each pause. A holder that relocks in a loop leaves the thing free for only a
-/// part of the time, so one look would often miss it.
-const LOOKS: u32 = 4;
+/// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
+/// take to join the line and leave it again. Under loom a look would only multiply the executions.
+const FIRST_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 8 };
+/// The looks of a waiter whose turn it is. They outlast all the overtakes that are allowed if holds
+/// are short, so a waiter that must sleep again knows that they are long.
+const TURN_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 64 };
+/// About 50 ns on the machine of `docs/performance.md`.
 const SPINS_BETWEEN_LOOKS: u32 = 2;
-
-/// A thing that callers wait for.
-pub(in crate::sync) trait Resource {
-    fn waiters(&self) -> &WaitList;
-
-    /// Whether a caller should try now. False is allowed only if a release or a final value is yet
-    /// to come, or came during this call.
-    fn is_free(&self) -> bool;
-}
 
 /// A wait for the resource behind the reference or `Arc` `H`.
 pub(in crate::sync) struct Waiter<H: Deref<Target: Resource>> {
     /// `None` once the wait is over.
     handle: Option<H>,
-    /// `Some` while in the wait list.
-    key: Option<Key>,
-    stood_aside: u32,
+    /// `Some` while the line knows of this caller.
+    ticket: Option<Ticket>,
+    site: Site,
 }
 
 impl<H: Deref<Target: Resource>> Waiter<H> {
     #[inline]
-    pub(in crate::sync) fn new(handle: H) -> Self {
+    pub(in crate::sync) fn new(handle: H, site: Site) -> Self {
         Self {
             handle: Some(handle),
-            key: None,
-            stood_aside: 0,
+            ticket: None,
+            site,
         }
     }
 
     #[inline]
     pub(in crate::sync) fn is_done(&self) -> bool {
         self.handle.is_none()
+    }
+
+    /// Whether this caller has been given a turn, now or before.
+    pub(in crate::sync) fn was_called(&self) -> bool {
+        let hall = self.handle.as_ref().and_then(|handle| handle.line().hall());
+        hall.zip(self.ticket)
+            .is_some_and(|(hall, ticket)| hall.has_called(ticket))
+    }
+
+    /// Like [`poll_take`](Self::poll_take), within tokio's budget.
+    #[inline]
+    pub(in crate::sync) fn poll_budgeted<G, O>(
+        &mut self,
+        cx: &mut Context<'_>,
+        take: impl Fn(&H) -> Option<G>,
+        hold: impl FnOnce(H, G) -> O,
+    ) -> Poll<O>
+    where
+        H: Clone,
+    {
+        let Poll::Ready(unit) = budget::reserve(cx) else {
+            self.keep_place(cx);
+            return Poll::Pending;
+        };
+        let held = ready!(self.poll_take(cx, take, hold));
+        unit.charge();
+        Poll::Ready(held)
+    }
+
+    /// Joins the line before a yield, or any number of callers could pass in the meantime. An object
+    /// for which nobody has ever waited has no line, and is spared the cost of one.
+    #[cold]
+    fn keep_place(&mut self, cx: &mut Context<'_>) {
+        let contended = |handle: &H| handle.line().hall().is_some();
+        if self.ticket.is_none() && self.handle.as_ref().is_some_and(contended) {
+            self.sleep(cx);
+        }
     }
 
     /// Waits until `take` succeeds, and has `hold` make a value that will release what was taken.
@@ -66,14 +93,14 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        let unhindered = self.key.is_none() && !handle.waiters().is_claimed();
-        if let Some(grant) = unhindered.then(|| take(handle)).flatten() {
+        let newcomer = self.ticket.is_none();
+        if let Some(grant) = newcomer.then(|| Self::out_of_turn(handle, &take)).flatten() {
             return self
                 .handle
                 .take()
                 .map_or(Poll::Pending, |handle| Poll::Ready(hold(handle, grant)));
         }
-        let grant = std::task::ready!(self.contend(cx, take));
+        let grant = ready!(self.contend(cx, take));
         // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
         let held = self.handle.clone().map(|handle| hold(handle, grant));
         self.leave();
@@ -83,45 +110,62 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
 
     #[inline(never)]
     fn contend<G>(&mut self, cx: &mut Context<'_>, take: impl Fn(&H) -> Option<G>) -> Poll<G> {
-        let Some(handle) = &self.handle else {
-            return Poll::Pending;
+        if let Some(grant) = self.attempt(&take) {
+            return Poll::Ready(grant);
+        }
+        self.sleep(cx);
+        // If the thing came free meanwhile, this caller may have called itself. With anyone else in
+        // line it goes through the executor all the same, which keeps their order.
+        let alone = |handle: &&H| {
+            let summary = handle.line().hall().and_then(|hall| hall.glance());
+            summary.is_some_and(Summary::is_lone_turn) && self.was_called()
         };
-        let list = handle.waiters();
-        let mut looks_left = u32::from(list.pausing_pays()) * PAUSES * LOOKS;
-        // A caller with no key has just tried, unless it is here to stand aside.
-        let mut look = looks_left == 0 || self.key.is_some() || list.is_claimed();
-        let mut asleep = false;
-        loop {
-            if look && handle.is_free() {
-                let patient = self.stood_aside < MOST_PATIENCE;
-                if patient && list.is_claimed() && list.stand_aside(self.key) {
-                    self.stood_aside += 1;
-                    cx.waker().wake_by_ref();
-                    return Poll::Pending;
-                }
-                if let Some(grant) = take(handle) {
-                    if asleep {
-                        list.note_sleep(true);
-                    }
-                    return Poll::Ready(grant);
-                }
+        let grant = self.handle.as_ref().filter(alone).and_then(take);
+        grant.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    /// Tries for the thing without a turn, if the line is empty or may still be overtaken.
+    #[inline(always)]
+    fn out_of_turn<G>(handle: &H, take: impl Fn(&H) -> Option<G>) -> Option<G> {
+        let overtaken = handle.line().occupied();
+        if overtaken.is_some_and(|hall| !hall.may_overtake()) {
+            return None;
+        }
+        let grant = take(handle)?;
+        overtaken.inspect(|hall| hall.count_overtake());
+        Some(grant)
+    }
+
+    /// The tries that come before a sleep. A newcomer has had one already.
+    #[inline]
+    fn attempt<G>(&self, take: impl Fn(&H) -> Option<G>) -> Option<G> {
+        let handle = self.handle.as_ref()?;
+        let look_again = |_| {
+            (0..SPINS_BETWEEN_LOOKS).for_each(|_| std::hint::spin_loop());
+            take(handle)
+        };
+        if self.ticket.is_none() {
+            let nobody_waits = |_: &u32| handle.line().occupied().is_none();
+            (0..FIRST_LOOKS)
+                .take_while(nobody_waits)
+                .find_map(look_again)
+        } else if self.was_called() {
+            take(handle).or_else(|| (0..TURN_LOOKS).find_map(look_again))
+        } else {
+            Self::out_of_turn(handle, &take)
+        }
+    }
+
+    #[inline]
+    fn sleep(&mut self, cx: &mut Context<'_>) {
+        let (waker, origin) = (cx.waker().clone(), self.site.origin());
+        match (&self.handle, self.ticket) {
+            (Some(handle), None) => {
+                let hall = handle.line().open_hall(H::Target::CAN_STALL);
+                let ticket = *self.ticket.insert(hall.draw_ticket());
+                hall.join(ticket, waker, origin, &|| handle.supply());
             }
-            look = true;
-            if asleep {
-                // This caller has found the thing taken since it fell asleep, so a release is due.
-                list.note_sleep(false);
-                return Poll::Pending;
-            } else if looks_left > 0 {
-                let spins = match looks_left % LOOKS {
-                    0 => PAUSE_SPINS,
-                    _ => SPINS_BETWEEN_LOOKS,
-                };
-                looks_left -= 1;
-                (0..spins).for_each(|_| std::hint::spin_loop());
-            } else {
-                self.key = Some(list.sleep(self.key, Interest::Take, cx.waker()));
-                asleep = true;
-            }
+            _ => self.request(|ticket| Request::Sleep(ticket, waker, origin)),
         }
     }
 
@@ -131,16 +175,13 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
         cx: &mut Context<'_>,
         look: impl Fn(&H) -> Option<V>,
     ) -> Poll<V> {
-        let Some(handle) = &self.handle else {
+        if self.is_done() {
             return Poll::Pending;
-        };
-        let found = look(handle).or_else(|| {
-            self.key = Some(
-                handle
-                    .waiters()
-                    .sleep(self.key, Interest::Watch, cx.waker()),
-            );
-            look(handle)
+        }
+        let found = self.handle.as_ref().and_then(&look).or_else(|| {
+            let waker = cx.waker().clone();
+            self.request(|ticket| Request::Watch(ticket, waker));
+            self.handle.as_ref().and_then(&look)
         });
         let Some(value) = found else {
             return Poll::Pending;
@@ -150,13 +191,36 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
         Poll::Ready(value)
     }
 
-    /// Leaves the list. A wake-up that this caller got but has no use for goes to the next.
+    /// Starts over, for a caller that has taken the thing and may need it again. Until it
+    /// [leaves](Self::leave), it is reported if the line is told of a stall.
+    pub(in crate::sync) fn run(&mut self, handle: H, may_stall: bool) {
+        self.handle = Some(handle);
+        if let Some(origin) = may_stall.then(|| self.site.origin()).flatten() {
+            self.request(|ticket| Request::Run(ticket, origin));
+        }
+    }
+
+    /// Makes a request under this caller's ticket, which is drawn the first time.
+    fn request(&mut self, request: impl FnOnce(Ticket) -> Request) {
+        if let Some(handle) = &self.handle {
+            let hall = handle.line().open_hall(H::Target::CAN_STALL);
+            let ticket = *self.ticket.get_or_insert_with(|| hall.draw_ticket());
+            hall.tell(request(ticket), Some(&|| handle.supply()));
+        }
+    }
+
+    /// Leaves the line. A turn that this caller has no use for goes to the next.
+    #[inline]
+    pub(in crate::sync) fn leave(&mut self) {
+        if let Some(ticket) = self.ticket.take() {
+            Self::give_back(self.handle.as_deref(), ticket);
+        }
+    }
+
     #[inline(never)]
-    fn leave(&mut self) {
-        if let (Some(handle), Some(key)) = (&self.handle, self.key.take()) {
-            if handle.waiters().remove(key) && handle.is_free() {
-                handle.waiters().wake_one();
-            }
+    fn give_back(resource: Option<&H::Target>, ticket: Ticket) {
+        if let Some((resource, hall)) = resource.and_then(|it| Some((it, it.line().hall()?))) {
+            hall.leave(ticket, &|| resource.supply());
         }
     }
 }
@@ -164,35 +228,6 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
 impl<H: Deref<Target: Resource>> Drop for Waiter<H> {
     #[inline]
     fn drop(&mut self) {
-        if self.key.is_some() {
-            self.leave();
-        }
-    }
-}
-
-/// Parks this thread until `poll` is ready.
-pub(in crate::sync) fn block_on<T>(mut poll: impl FnMut(&mut Context<'_>) -> Poll<T>) -> T {
-    struct Unpark(Thread);
-
-    impl Wake for Unpark {
-        fn wake(self: Arc<Self>) {
-            self.0.unpark();
-        }
-    }
-
-    thread_local! {
-        static WAKER: Waker = Arc::new(Unpark(thread::current())).into();
-    }
-    // A thread that is exiting may have dropped its own waker already.
-    let waker = WAKER
-        .try_with(Waker::clone)
-        .unwrap_or_else(|_| Arc::new(Unpark(thread::current())).into());
-    loop {
-        if let Poll::Ready(value) = poll(&mut Context::from_waker(&waker)) {
-            return value;
-        }
-        // A caller that stands aside has woken itself, and `park` would not give up the core.
-        thread::yield_now();
-        thread::park();
+        self.leave();
     }
 }

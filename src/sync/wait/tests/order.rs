@@ -3,29 +3,12 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use async_tas::{Mutex, Names};
 use futures::FutureExt;
-use futures::future::LocalBoxFuture;
 
-use crate::support::{Task, finish};
-
-pub trait Held {}
-impl<T> Held for T {}
-
-/// Makes a future that takes the one thing there is.
-pub type Take<'a> = &'a dyn Fn() -> LocalBoxFuture<'a, Box<dyn Held + 'a>>;
-
-pub fn for_each_lock(check: impl Fn(Take<'_>)) {
-    fn erase<'a, T: 'a>(held: T) -> Box<dyn Held + 'a> {
-        Box::new(held)
-    }
-    let (mutex, names) = (Mutex::new(()), Names::new(1));
-    check(&|| mutex.lock().map(erase).boxed_local());
-    check(&|| names.acquire().map(erase).boxed_local());
-    let (mutex, names) = (Arc::new(Mutex::new(())), Arc::new(Names::new(1)));
-    check(&|| mutex.clone().lock_owned().map(erase).boxed_local());
-    check(&|| names.clone().acquire_owned().map(erase).boxed_local());
-}
+use super::{for_each_lock, stop_time};
+use crate::future::{Lock, LockOwned};
+use crate::sync::support::{Task, finish};
+use crate::{Mutex, OnceCell};
 
 #[test]
 fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {
@@ -80,27 +63,6 @@ fn dropped_waiter_passes_its_wake_up_on() {
 }
 
 #[test]
-fn parked_waiter_does_not_block_its_own_task() {
-    for_each_lock(|take| {
-        let held = finish(take());
-        let mut task = Task::asleep(async {
-            let mut parked = take();
-            assert!(futures::poll!(&mut parked).is_pending());
-            for _ in 0..200 {
-                take().await;
-            }
-        });
-        drop(held);
-        assert!(task.is_woken());
-        // Overtaken and put back to sleep, the second call must still get the next wake-up.
-        let barger = finish(take());
-        assert!(task.run().is_none());
-        drop(barger);
-        assert!(task.is_woken() && task.run().is_some());
-    });
-}
-
-#[test]
 fn waiter_that_moves_is_woken_in_its_new_task() {
     for_each_lock(|take| {
         let held = finish(take());
@@ -126,29 +88,16 @@ fn waiter_that_is_polled_without_a_wake_up_may_take_a_free_thing() {
 }
 
 #[test]
-fn forgotten_waiter_is_only_a_leak() {
-    for_each_lock(|take| {
-        let held = finish(take());
-        std::mem::forget(Task::asleep(take()));
-        drop(held);
-        for _ in 0..200 {
-            finish(take());
-        }
-        std::mem::forget(finish(take()));
-        Task::asleep(take());
-    });
-}
-
-#[test]
 fn waker_may_own_another_waiter() {
-    struct Owner(#[allow(dead_code)] std::sync::Mutex<Task<async_tas::future::LockOwned<()>>>);
+    struct Owner(#[allow(dead_code)] std::sync::Mutex<Task<LockOwned<()>>>);
     impl std::task::Wake for Owner {
         fn wake(self: Arc<Self>) {}
     }
+    stop_time();
     let mutex = Arc::new(Mutex::new(()));
     let mut held = Some(mutex.try_lock().unwrap());
     let mut waiter = mutex.lock();
-    let sleep_with_last_owner = |waiter: &mut async_tas::future::Lock<'_, ()>| {
+    let sleep_with_last_owner = |waiter: &mut Lock<'_, ()>| {
         let waker = Arc::new(Owner(Task::asleep(mutex.clone().lock_owned()).into())).into();
         assert!(
             waiter
@@ -156,7 +105,7 @@ fn waker_may_own_another_waiter() {
                 .is_pending()
         );
     };
-    // The list lets go of a waker when it is replaced, when its waiter leaves, and when it is woken.
+    // The line lets go of a waker when it is replaced, when its waiter leaves, and when it is woken.
     sleep_with_last_owner(&mut waiter);
     sleep_with_last_owner(&mut waiter);
     waiter = mutex.lock();
@@ -165,7 +114,7 @@ fn waker_may_own_another_waiter() {
     assert!(Task::new(waiter).poll().is_some());
 }
 
-/// Puts `future` to sleep with a waker that panics when the wait list lets go of it.
+/// Puts `future` to sleep with a waker that panics when the line lets go of it.
 fn sleep_with_bad_waker(future: &mut (impl Future + Unpin)) {
     struct Bad;
     impl std::task::Wake for Bad {
@@ -198,7 +147,7 @@ fn panic_in_a_waker_leaks_no_grant() {
 
 #[test]
 fn panic_in_a_waker_leaves_no_other_waiter_asleep() {
-    let cell = async_tas::OnceCell::new();
+    let cell = OnceCell::new();
     let mut unlucky = cell.wait();
     sleep_with_bad_waker(&mut unlucky);
     let other = Task::asleep(cell.wait());

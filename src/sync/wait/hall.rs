@@ -1,0 +1,241 @@
+//! What the callers of one object share while some of them wait.
+//!
+//! No wake-up is lost, because of this invariant: if a unit of the thing is free and a waiter is
+//! asleep, then someone has a turn, or some thread is about to offer the unit. Two sides keep it.
+//!
+//! - A release frees the thing, and then glances at the desk. It makes an offer unless the desk is
+//!   idle and shows no sleeper, or a turn for each free unit.
+//! - A waiter that sleeps or leaves makes its request, and then looks at the thing. If that is free,
+//!   it does what a release does.
+//!
+//! All four accesses are `SeqCst`, so at least one side sees the other. A turn ends only by such a
+//! request, or by a tick that gives out others in its place. And a turn with sleepers behind it
+//! always has a tick to come.
+
+use std::sync::{Arc, Weak};
+use std::task::Waker;
+use std::time::Duration;
+
+use super::background::{Background, Job, TICK};
+use super::chores::Chores;
+use super::desk::Desk;
+use super::message::{ENDLESS, Notices, Request, Summary};
+use super::queue::{LONE_OVERTAKES, Queue};
+use super::roster::Ticket;
+use crate::memory::shim::atomic::{AtomicI32, Ordering};
+use crate::memory::shim::{self, AtomicU64, unmodelled};
+use crate::trace::Origin;
+
+/// It knows nothing of its object, which may move or go before the watcher comes.
+pub(super) struct Hall {
+    desk: Desk<Queue, Request>,
+    /// The newest ticket that was called, or 0. The clerk sets this and the next before any wake-up.
+    /// A stale value costs an overtake or a sleep too many, and loses nothing.
+    called: AtomicU64,
+    overtakes_left: AtomicI32,
+    tickets: unmodelled::AtomicU64,
+    /// Whether a tick's wake-ups are on their way, and whether a task holds a paused clock.
+    ticking: unmodelled::AtomicBool,
+    #[allow(dead_code, reason = "only tokio has such a clock")]
+    holds_clock: unmodelled::AtomicBool,
+    watcher: &'static Background<Reminder>,
+}
+
+/// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
+type Look<'a> = &'a dyn Fn() -> usize;
+
+impl Hall {
+    pub(super) fn new(can_stall: bool) -> Self {
+        Self {
+            desk: Desk::new(Queue::new(can_stall)),
+            called: AtomicU64::new(0),
+            overtakes_left: AtomicI32::new(LONE_OVERTAKES),
+            tickets: unmodelled::AtomicU64::new(0),
+            ticking: unmodelled::AtomicBool::new(false),
+            holds_clock: unmodelled::AtomicBool::new(false),
+            watcher: watcher(),
+        }
+    }
+
+    /// `None` while the desk is busy.
+    #[inline]
+    pub(super) fn glance(&self) -> Option<Summary> {
+        self.desk.glance().map(Summary)
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.glance().is_some_and(Summary::is_empty)
+    }
+
+    #[inline]
+    pub(super) fn may_have_sleepers(&self) -> bool {
+        self.glance().is_none_or(Summary::has_sleepers)
+    }
+
+    #[inline]
+    pub(super) fn draw_ticket(&self) -> Ticket {
+        Ticket::MIN.saturating_add(self.tickets.fetch_add(1, Ordering::Relaxed))
+    }
+
+    /// Whether `ticket` or a newer one has been called, so that it overtakes nobody who is asleep.
+    #[inline]
+    pub(super) fn has_called(&self, ticket: Ticket) -> bool {
+        ticket.get() <= self.called.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub(super) fn may_overtake(&self) -> bool {
+        self.overtakes_left.load(Ordering::Relaxed) > 0
+    }
+
+    #[inline]
+    pub(super) fn count_overtake(&self) {
+        self.overtakes_left.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    // The three requests of an ordinary hand-over each get a copy of the queue's code for that
+    // request alone. The others share one.
+
+    #[inline(never)]
+    pub(super) fn offer(self: &Arc<Self>, supply: usize) {
+        self.change(Request::Offer(supply), None);
+    }
+
+    #[inline(never)]
+    pub(super) fn join(
+        self: &Arc<Self>,
+        ticket: Ticket,
+        waker: Waker,
+        origin: Option<Origin>,
+        look: Look<'_>,
+    ) {
+        self.change(Request::Join(ticket, waker, origin), Some(look));
+    }
+
+    #[inline(never)]
+    pub(super) fn leave(self: &Arc<Self>, ticket: Ticket, look: Look<'_>) {
+        self.change(Request::Leave(ticket), Some(look));
+    }
+
+    /// Makes any other request. A waiter's needs a `look`.
+    #[inline(never)]
+    pub(super) fn tell(self: &Arc<Self>, request: Request, look: Option<Look<'_>>) {
+        self.change(request, look);
+    }
+
+    /// Makes a request, and offers what `look` finds free after it.
+    ///
+    /// No waker runs between the two, so one that panics or never returns loses no offer.
+    #[inline(always)]
+    fn change(self: &Arc<Self>, request: Request, look: Option<Look<'_>>) {
+        let mut chores = Chores::default();
+        self.submit_inline(request, &mut chores);
+        if let Some(supply) = look.map(|look| look()).filter(|&it| self.needs_offer(it)) {
+            self.submit(Request::Offer(supply), &mut chores);
+        }
+        #[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
+        if self.glance().is_none_or(Summary::needs_rescue) {
+            super::paused::hold_clock(self);
+        }
+        self.finish(&mut chores);
+    }
+
+    #[inline]
+    pub(super) fn needs_offer(&self, supply: usize) -> bool {
+        let wanted = |summary: Summary| summary.has_sleepers() && supply > summary.kept();
+        supply == ENDLESS || (supply > 0 && self.glance().is_none_or(wanted))
+    }
+
+    #[inline(never)]
+    fn submit(&self, request: Request, chores: &mut Chores) {
+        self.submit_inline(request, chores);
+    }
+
+    #[inline(always)]
+    fn submit_inline(&self, request: Request, chores: &mut Chores) {
+        self.desk.submit(
+            request,
+            #[inline(always)]
+            |queue, request| queue.apply(request, self, chores).0,
+        );
+    }
+
+    /// The reminder goes first, so that the watcher comes even if a waker never returns.
+    #[inline(always)]
+    fn finish(self: &Arc<Self>, chores: &mut Chores) {
+        if chores.remind {
+            self.watcher.post(Reminder(Arc::downgrade(self)));
+        }
+        chores.run();
+    }
+}
+
+impl Notices for Hall {
+    #[inline]
+    fn called(&self, ticket: Ticket) {
+        if !self.has_called(ticket) {
+            self.called.store(ticket.get(), Ordering::Relaxed);
+        }
+    }
+
+    #[inline]
+    fn allow(&self, overtakes: i32) {
+        self.overtakes_left.store(overtakes, Ordering::Relaxed);
+    }
+}
+
+#[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
+impl super::paused::Urgent for Hall {
+    fn is_urgent(&self) -> bool {
+        self.glance().is_none_or(Summary::needs_rescue) || self.ticking.load(Ordering::SeqCst)
+    }
+
+    fn held(&self) -> &unmodelled::AtomicBool {
+        &self.holds_clock
+    }
+}
+
+/// A line's request for one tick.
+pub(super) struct Reminder(Weak<Hall>);
+
+impl Job for Reminder {
+    const THREAD: &str = "async-tas-watch";
+    const DELAY: Duration = TICK;
+    /// To start a thread costs about as much as a few idle ticks, but the caller would pay for it.
+    const LINGER: u32 = if cfg!(async_tas_loom) { 0 } else { 50 };
+
+    fn run(self) {
+        struct Ticking<'a>(&'a Hall);
+
+        impl Drop for Ticking<'_> {
+            fn drop(&mut self) {
+                self.0.ticking.store(false, Ordering::SeqCst);
+            }
+        }
+
+        let Some(hall) = self.0.upgrade() else {
+            return;
+        };
+        hall.ticking.store(true, Ordering::SeqCst);
+        let _ticking = Ticking(&hall);
+        let mut chores = Chores::default();
+        hall.submit(Request::Tick, &mut chores);
+        chores.report_and_wait();
+        hall.finish(&mut chores);
+    }
+
+    fn give_up(self) {
+        if let Some(hall) = self.0.upgrade() {
+            hall.tell(Request::Unwatched, None);
+        }
+    }
+}
+
+fn watcher() -> &'static Background<Reminder> {
+    #[cfg(all(test, not(async_tas_loom)))]
+    if let Some(by_hand) = super::tests::WATCHER.get() {
+        return by_hand;
+    }
+    shim::global!(Background<Reminder> = Background::new())
+}

@@ -1,0 +1,101 @@
+//! One thread at a time does a job, and the others leave it notes in place of waiting.
+//!
+//! The thread on duty is the *clerk*. It may go off duty only while there is no note, so every note
+//! is read. All that a clerk did happens before the next one starts.
+
+use std::marker::PhantomData;
+use std::ptr;
+
+use crate::memory::shim::atomic::{AtomicPtr, Ordering};
+use crate::memory::shim::{after_register_store, const_fn};
+
+pub(super) struct Inbox<T> {
+    /// With no clerk, an odd address whose other bits are the last clerk's summary. With one, null
+    /// or the newest note, from `Box::into_raw`. Each change is `SeqCst`, for the sake of `glance`.
+    word: AtomicPtr<Note<T>>,
+    sends: PhantomData<T>,
+}
+
+// SAFETY: items go from one thread to another, and are never shared.
+unsafe impl<T: Send> Sync for Inbox<T> {}
+
+struct Note<T> {
+    item: T,
+    older: *mut Note<T>,
+}
+
+const fn off_duty<T>(summary: usize) -> *mut Note<T> {
+    ptr::without_provenance_mut(summary << 1 | 1)
+}
+
+#[inline]
+fn summary_in<T>(word: *mut Note<T>) -> Option<usize> {
+    (word.addr() & 1 == 1).then_some(word.addr() >> 1)
+}
+
+impl<T> Inbox<T> {
+    const_fn! {
+        pub(super) fn new() -> Self {
+            Self { word: AtomicPtr::new(off_duty(0)), sends: PhantomData }
+        }
+    }
+
+    /// What the last clerk said when it left, or `None` while there is a clerk.
+    #[inline]
+    pub(super) fn glance(&self) -> Option<usize> {
+        summary_in(self.word.load(Ordering::SeqCst))
+    }
+
+    /// Makes the caller the clerk, if there is none.
+    #[inline]
+    pub(super) fn try_enter(&self) -> bool {
+        let word = self.word.load(Ordering::Relaxed);
+        summary_in(word).is_some() && self.replace(word, ptr::null_mut()).is_ok()
+    }
+
+    /// Leaves `item` for the clerk. If there is none, gives it back, and the caller is the clerk.
+    pub(super) fn enter(&self, item: T) -> Option<T> {
+        let mut word = self.word.load(Ordering::Relaxed);
+        let note = Box::into_raw(Box::new(Note { item, older: word }));
+        loop {
+            let vacant = summary_in(word).is_some();
+            // SAFETY: no other thread has seen the note yet.
+            unsafe { (*note).older = word };
+            match self.replace(word, if vacant { ptr::null_mut() } else { note }) {
+                // SAFETY: the note came from `into_raw` above, and was never shared.
+                Ok(_) => return vacant.then(|| unsafe { Box::from_raw(note) }.item),
+                Err(newer) => word = newer,
+            }
+        }
+    }
+
+    /// For the clerk: takes the notes, oldest first.
+    pub(super) fn collect(&self) -> Vec<T> {
+        let mut newest = self.word.swap(ptr::null_mut(), Ordering::SeqCst);
+        let mut items = Vec::new();
+        while !newest.is_null() && summary_in(newest).is_none() {
+            // SAFETY: the swap took the whole chain of boxes, and acquired their contents.
+            let note = unsafe { Box::from_raw(newest) };
+            items.push(note.item);
+            newest = note.older;
+        }
+        items.reverse();
+        items
+    }
+
+    /// For the clerk: goes off duty, unless there are notes. `summary` loses its top bit.
+    #[inline]
+    pub(super) fn try_leave(&self, summary: usize) -> bool {
+        self.replace(ptr::null_mut(), off_duty(summary)).is_ok()
+    }
+
+    /// Housekeeping: this orders waiters, and has no say in who holds the thing.
+    #[inline]
+    fn replace(&self, old: *mut Note<T>, new: *mut Note<T>) -> Result<*mut Note<T>, *mut Note<T>> {
+        let result = self
+            .word
+            .compare_exchange(old, new, Ordering::SeqCst, Ordering::Relaxed);
+        after_register_store();
+        result
+    }
+}

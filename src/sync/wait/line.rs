@@ -1,0 +1,83 @@
+//! An object's side of waiting, which costs it one null pointer until the first waiter comes.
+
+use std::sync::Arc;
+
+use super::hall::Hall;
+use super::message::{ENDLESS, Request};
+use crate::memory::LazyBox;
+use crate::memory::shim::atomic::{Ordering, fence};
+use crate::memory::shim::const_fn;
+
+/// A thing that callers wait for.
+pub(in crate::sync) trait Resource {
+    /// Whether a parked future can keep the thing from being free, so that a waiter must be woken
+    /// now and then to do something about it.
+    const CAN_STALL: bool = false;
+
+    fn line(&self) -> &Line;
+
+    /// How many callers could have the thing now, by `SeqCst` loads, or [`ENDLESS`].
+    ///
+    /// It may leave out only units that were held or being won at some time during this call.
+    fn supply(&self) -> usize;
+}
+
+/// An object's waiters.
+pub(in crate::sync) struct Line(LazyBox<Arc<Hall>>);
+
+impl Line {
+    const_fn! {
+        #[inline]
+        pub(in crate::sync) fn new() -> Self {
+            Self(LazyBox::new())
+        }
+    }
+
+    /// `None` if a caller overtakes nobody by taking the thing now.
+    #[inline]
+    pub(super) fn occupied(&self) -> Option<&Arc<Hall>> {
+        self.hall().filter(|hall| !hall.is_empty())
+    }
+
+    /// To be called right after the register store that freed a unit.
+    #[inline]
+    pub(in crate::sync) fn released(&self, supply: impl FnOnce() -> usize) {
+        #[inline(never)]
+        fn offer_if_needed(hall: &Arc<Hall>, supply: impl FnOnce() -> usize) {
+            let supply = hall.may_have_sleepers().then(supply).unwrap_or(0);
+            if hall.needs_offer(supply) {
+                hall.offer(supply);
+            }
+        }
+        if let Some(hall) = self.hall() {
+            offer_if_needed(hall, supply);
+        }
+    }
+
+    /// To be called after a final value has been stored.
+    #[inline]
+    pub(in crate::sync) fn finished(&self) {
+        fence(Ordering::SeqCst);
+        if let Some(hall) = self.hall() {
+            hall.tell(Request::Offer(ENDLESS), None);
+        }
+    }
+
+    /// Reports the callers that are [running](super::Waiter::run) as skipped.
+    pub(in crate::sync) fn stalled(&self) {
+        if let Some(hall) = self.hall() {
+            hall.tell(Request::Stalled, None);
+        }
+    }
+
+    /// `None` if nobody has ever waited.
+    #[inline]
+    pub(super) fn hall(&self) -> Option<&Arc<Hall>> {
+        self.0.get()
+    }
+
+    #[inline]
+    pub(super) fn open_hall(&self, can_stall: bool) -> &Arc<Hall> {
+        self.0.get_or_make(|| Arc::new(Hall::new(can_stall)))
+    }
+}

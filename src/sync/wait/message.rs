@@ -1,0 +1,93 @@
+//! What callers tell the queue, and what it tells them.
+
+use std::task::Waker;
+
+use super::roster::Ticket;
+use crate::trace::Origin;
+
+/// The supply of a thing that has become final, so that every waiter may have it.
+pub(in crate::sync) const ENDLESS: usize = usize::MAX;
+
+pub(super) enum Request {
+    /// A caller has found that it must wait.
+    Join(Ticket, Waker, Option<Origin>),
+    /// A waiter has been polled, and must wait on.
+    Sleep(Ticket, Waker, Option<Origin>),
+    /// The same for a waiter that only wants to see a final value, and so never has a turn.
+    Watch(Ticket, Waker),
+    /// A caller that takes part in a long election wants to be reported if that stalls.
+    Run(Ticket, Origin),
+    /// Whoever has this ticket needs nothing more.
+    Leave(Ticket),
+    /// This many units of the thing were free just now.
+    Offer(usize),
+    /// A long election has stalled.
+    Stalled,
+    /// The watcher's answer to a reminder, a tick or more after it.
+    Tick,
+    /// The answer to a reminder if there can be no watcher.
+    Unwatched,
+}
+
+/// What a caller can learn of the queue in one load.
+#[derive(Clone, Copy)]
+pub(super) struct Summary(pub(super) usize);
+
+impl Summary {
+    const SLEEPERS: usize = 1;
+    const UNWATCHED: usize = 2;
+    const NEEDS_RESCUE: usize = 4;
+    const TURN: usize = 8;
+
+    #[inline]
+    pub(super) fn new(sleepers: bool, turns: usize, needs_rescue: bool, unwatched: bool) -> Self {
+        Self(
+            usize::from(sleepers) * Self::SLEEPERS
+                + usize::from(unwatched) * Self::UNWATCHED
+                + usize::from(needs_rescue) * Self::NEEDS_RESCUE
+                + turns * Self::TURN,
+        )
+    }
+
+    /// Whether nobody is asleep or has a turn.
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    /// Whether one waiter has a turn, and nobody else is in line.
+    #[inline]
+    pub(super) fn is_lone_turn(self) -> bool {
+        self.0 & !Self::UNWATCHED == Self::TURN
+    }
+
+    #[inline]
+    pub(super) fn has_sleepers(self) -> bool {
+        self.0 & Self::SLEEPERS != 0
+    }
+
+    /// Whether the sleepers may depend on the watcher.
+    #[allow(dead_code, reason = "only a paused clock needs to know")]
+    #[inline]
+    pub(super) fn needs_rescue(self) -> bool {
+        self.0 & Self::NEEDS_RESCUE != 0
+    }
+
+    /// The units that are kept for waiters who have been called. Without a watcher, none are.
+    #[inline]
+    pub(super) fn kept(self) -> usize {
+        match self.0 & Self::UNWATCHED {
+            0 => self.0 / Self::TURN,
+            _ => 0,
+        }
+    }
+}
+
+/// What the queue has to tell callers, beside its summary.
+pub(super) trait Notices {
+    /// Every ticket up to this one has been called at some time.
+    fn called(&self, ticket: Ticket);
+
+    /// From now on, running callers may overtake this many times.
+    fn allow(&self, overtakes: i32);
+}

@@ -1,0 +1,67 @@
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::Poll;
+use std::time::Instant;
+
+use tokio::runtime::{Handle, RuntimeFlavor};
+
+/// Something that may need a paused clock to stand still.
+pub(super) trait Urgent: Send + Sync + 'static {
+    fn is_urgent(&self) -> bool;
+
+    /// Is set while a task holds the clock for this.
+    fn held(&self) -> &AtomicBool;
+}
+
+/// If this thread's runtime has a paused clock, holds it for as long as `cause` is urgent.
+#[inline(never)]
+pub(super) fn hold_clock(cause: &Arc<impl Urgent>) {
+    let Some(runtime) = paused_runtime() else {
+        return;
+    };
+    let mut hold = Hold::take(cause.clone());
+    if hold.is_none() {
+        return;
+    }
+    runtime.spawn(std::future::poll_fn(move |cx| {
+        // The hold is given up before each look, so a thread that relied on it is not let down.
+        let cause = hold.take().map(|hold| hold.0.clone());
+        hold = cause.filter(|cause| cause.is_urgent()).and_then(Hold::take);
+        if hold.is_none() {
+            return Poll::Ready(());
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    }));
+}
+
+/// It also ends if the task is dropped with its runtime.
+struct Hold<U: Urgent>(Arc<U>);
+
+impl<U: Urgent> Hold<U> {
+    fn take(cause: Arc<U>) -> Option<Self> {
+        (!cause.held().swap(true, Ordering::SeqCst)).then(|| Self(cause))
+    }
+}
+
+impl<U: Urgent> Drop for Hold<U> {
+    fn drop(&mut self) {
+        self.0.held().store(false, Ordering::SeqCst);
+    }
+}
+
+#[inline]
+fn paused_runtime() -> Option<Handle> {
+    let runtime = Handle::try_current().ok()?;
+    let may_pause = runtime.runtime_flavor() == RuntimeFlavor::CurrentThread;
+    (may_pause && stands_still()).then_some(runtime)
+}
+
+/// tokio has no way to ask. A running clock that is coarse can also read the same each time, but then
+/// the real one reads the same in between.
+fn stands_still() -> bool {
+    let first = tokio::time::Instant::now();
+    first == tokio::time::Instant::now()
+        && first.into_std() != Instant::now()
+        && first == tokio::time::Instant::now()
+}

@@ -1,0 +1,136 @@
+//! The bounds on overtaking that the manual states.
+
+use std::cell::Cell;
+
+use super::{for_each_lock, refuse_to_watch, stop_time, tick};
+use crate::Mutex;
+use crate::sync::support::locks::Take;
+use crate::sync::support::{Task, finish};
+
+/// How many calls in a row get the thing at their first poll, up to 1,000.
+fn overtakes(take: Take) -> usize {
+    let got = |_: &usize| Task::new(take()).poll().is_some();
+    (0..1000).take_while(got).count()
+}
+
+#[test]
+fn waiter_with_w_ahead_sees_at_most_15_w_plus_50_grants() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let waiters: Vec<_> = (0..6).map(|_| Task::asleep(take())).collect();
+        drop(held);
+        let (mut grants, mut seen) = (0, Vec::new());
+        for mut waiter in waiters {
+            grants += overtakes(take);
+            seen.push(grants);
+            assert!(waiter.is_woken() && waiter.poll().is_some());
+            grants += 1;
+        }
+        assert_eq!(seen, [32, 47, 62, 77, 92, 15 * 5 + 50]);
+        assert_eq!(overtakes(take), 1000, "nobody is left to overtake");
+    });
+}
+
+#[test]
+fn caller_that_may_not_overtake_sleeps_in_line() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut waiter = Task::asleep(take());
+        drop(held);
+        assert_eq!(overtakes(take), 32);
+        let mut late = Task::new(take());
+        assert!(late.poll().is_none() && !late.is_woken());
+        assert!(waiter.poll().is_some());
+        assert!(late.is_woken() && late.poll().is_some());
+    });
+}
+
+#[test]
+fn waiter_that_is_woken_in_vain_ends_overtaking_for_1024_turns() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut waiter = Task::asleep(take());
+        drop(held);
+        let mut held = finish(take());
+        assert!(waiter.run().is_none());
+        for turn in 0..=1024 {
+            drop(held);
+            assert_eq!(overtakes(take), if turn < 1024 { 0 } else { 32 });
+            held = waiter.poll().unwrap();
+            waiter = Task::asleep(take());
+        }
+    });
+}
+
+/// The holder may be keeping the waiter's executor busy, so that it cannot even be woken in vain.
+#[test]
+fn turn_that_lasts_a_tick_ends_overtaking() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut waiter = Task::asleep(take());
+        drop(held);
+        let held = finish(take());
+        assert!(tick());
+        assert!(!tick(), "nobody is behind it, so it keeps its turn");
+        drop(held);
+        assert_eq!(overtakes(take), 0);
+        assert!(waiter.poll().is_some());
+    });
+}
+
+#[test]
+fn waiter_gets_in_on_an_executor_without_a_budget() {
+    stop_time();
+    let (mutex, locks) = (Mutex::new(false), Cell::new(0));
+    let held = mutex.try_lock().unwrap();
+    let waiter = async { *mutex.lock().await = true };
+    let relocker = async {
+        drop(held);
+        while !*mutex.lock().await && locks.get() < 1000 {
+            locks.set(locks.get() + 1);
+        }
+    };
+    futures::executor::block_on(futures::future::join(waiter, relocker));
+    assert_eq!(locks.get(), 32);
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn call_that_must_yield_to_tokio_keeps_its_place() {
+    stop_time();
+    let mutex = Mutex::new(());
+    drop((mutex.try_lock(), Task::asleep(mutex.lock())));
+    while tokio::task::coop::has_budget_remaining() {
+        tokio::task::coop::consume_budget().await;
+    }
+    let mut yielded = Task::new(mutex.lock());
+    assert!(yielded.poll().is_none());
+    let got = |_: &usize| {
+        Task::new(tokio::task::unconstrained(mutex.lock()))
+            .poll()
+            .is_some()
+    };
+    assert_eq!((0..1000).take_while(got).count(), 32);
+}
+
+#[test]
+fn relocker_cannot_starve_a_waiter_where_there_is_no_watcher() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut waiter = Task::asleep(take());
+        drop(held);
+        refuse_to_watch();
+        let held = finish(take());
+        assert!(waiter.run().is_none());
+        drop(held);
+        let mut relocker = Task::new(take());
+        assert!(relocker.poll().is_none(), "it goes through the executor");
+        let held = waiter.poll().unwrap();
+        assert!(
+            relocker.run().is_none(),
+            "and sleeps while the thing is held"
+        );
+        drop(held);
+        assert!(relocker.is_woken() && relocker.poll().is_some());
+    });
+}

@@ -1,0 +1,97 @@
+//! The event that names a parked future. It has a process of its own, as `tracing.rs` has, because
+//! tracing's level filter is global.
+
+#![cfg(feature = "tracing")]
+
+mod support;
+
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, Sender, channel};
+
+use async_tas::{Election, Mutex, Names, OnceCell};
+use support::{BLOCKED, Task, within_a_minute};
+use tracing::field::Field;
+use tracing::subscriber::DefaultGuard;
+use tracing::{Event, Level};
+use tracing_subscriber::filter::LevelFilter;
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+
+/// Does something of its own for each such event, and then passes on where the future was made.
+struct Sites(fn(), Sender<String>);
+
+impl<S: tracing::Subscriber> Layer<S> for Sites {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        event.record(&mut |field: &Field, value: &dyn std::fmt::Debug| {
+            if field.name() == "made_at" {
+                assert_eq!(
+                    (event.metadata().target(), *event.metadata().level()),
+                    ("async_tas", Level::DEBUG)
+                );
+                self.0();
+                let _ = self.1.send(format!("{value:?}"));
+            }
+        });
+    }
+}
+
+fn subscribe(on_event: fn()) -> (DefaultGuard, Receiver<String>) {
+    let (sender, sites) = channel();
+    let layers = tracing_subscriber::registry().with(Sites(on_event, sender));
+    (
+        tracing::subscriber::set_default(layers.with(LevelFilter::DEBUG)),
+        sites,
+    )
+}
+
+/// Parks `future`, gives up `held`, and has a second future pass the first.
+#[track_caller]
+fn is_named<F: Future>(sites: &Receiver<String>, held: impl Sized, future: F, live: impl Future) {
+    let mut parked = Task::new(future);
+    assert!(parked.poll().is_none());
+    let live = Task::asleep(live);
+    drop(held);
+    live.wait();
+    let site = sites.recv_timeout(BLOCKED).unwrap();
+    let here = std::panic::Location::caller();
+    let line = format!("{}:{}:", here.file(), here.line() - 1);
+    assert!(site.starts_with(&line), "{site} for {line}");
+}
+
+#[test]
+fn skipped_future_is_named_by_where_it_was_made() {
+    let (_subscribed, sites) = subscribe(|| ());
+    let (mutex, names) = (Arc::new(Mutex::new(())), Arc::new(Names::new(1)));
+    let future = mutex.lock();
+    is_named(&sites, mutex.try_lock(), future, mutex.lock());
+    let future = mutex.clone().lock_owned();
+    is_named(&sites, mutex.try_lock(), future, mutex.lock());
+    let future = names.acquire();
+    is_named(&sites, names.try_acquire(), future, names.acquire());
+    let future = names.clone().acquire_owned();
+    is_named(&sites, names.try_acquire(), future, names.acquire());
+
+    let cell = OnceCell::<u8>::new();
+    let running = || Task::asleep(cell.get_or_init(std::future::pending));
+    let fail = || cell.get_or_try_init(async || Err(()));
+    let future = cell.get_or_init(async || 1);
+    is_named(&sites, running(), future, fail());
+    let future = cell.get_or_try_init(async || Err(()));
+    is_named(&sites, running(), future, fail());
+
+    let election = Election::new();
+    let future = election.elect(1).steps_per_poll(4);
+    is_named(&sites, (), future, election.elect(2));
+}
+
+/// The subscriber can have its mutex only after a second rescue, so it must not hold up the watcher.
+#[test]
+fn subscriber_may_wait_for_the_mutex_that_the_event_is_about() {
+    static MUTEX: Mutex<()> = Mutex::new(());
+    within_a_minute(|| {
+        let (_subscribed, sites) = subscribe(|| drop(MUTEX.blocking_lock()));
+        let held = MUTEX.try_lock();
+        let _parked = [(); 20].map(|()| Task::asleep(MUTEX.lock()));
+        drop(held);
+        assert_eq!(sites.iter().take(20).count(), 20);
+    });
+}
