@@ -5,7 +5,7 @@
 //! ```
 //!
 //! A `select!` over `&mut future` leaves its losing arm waiting for the lock, though nothing polls it
-//! any more. The winning arm then asks for the same lock. With `RUST_LOG=debug`, this crate says
+//! any more. The winning arm then awaits a task that wants the same lock. With `RUST_LOG=debug`, this crate says
 //! where the parked future was made.
 
 use std::process::ExitCode;
@@ -31,7 +31,9 @@ macro_rules! program {
             tokio::select! {
                 biased;
                 _ = &mut parked => {}
-                () = sleep(Duration::from_millis(10)) => drop(mutex.lock().await),
+                () = sleep(Duration::from_millis(10)) => {
+                    drop(tokio::spawn(mutex.clone().lock_owned()).await);
+                }
             }
         }
     };

@@ -31,7 +31,7 @@
 //! | elect among machines | [`remote`] | `remote`, `etcd` or `object-store` |
 //! | check or measure an [`algorithm`] | [`sim`] | `sim` |
 //!
-//! The default features are `std`, `tokio` for its cooperative budget, and `tracing`. The futures
+//! The default features are `std`, `tokio` for its budget and paused clock, and `tracing`. The futures
 //! work on any executor. An election takes one register step in each poll, unless it is told to be
 //! `eager()`. The manual is in the repository's `docs` folder.
 #![cfg_attr(
@@ -75,6 +75,8 @@ pub mod algorithm;
 mod machine;
 
 pub use machine::Outcome;
+#[cfg(async_tas_loom)]
+pub use memory::shim::Threads;
 #[cfg(feature = "std")]
 pub use oneshot::{GroupElection, Tas};
 #[cfg(feature = "std")]

@@ -32,6 +32,24 @@ fn pass_parked_futures() {
     assert!(block_on(election.elect(2)).is_leader());
 }
 
+fn paused_clock_moves_while_the_lock_is_held() {
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    let mutex = Mutex::new(());
+    runtime
+        .enable_time()
+        .start_paused(true)
+        .build()
+        .unwrap()
+        .block_on(async {
+            let held = mutex.try_lock();
+            let _parked = Task::asleep(mutex.lock());
+            drop(held);
+            let _held = mutex.try_lock();
+            let _behind = Task::asleep(mutex.lock());
+            tokio::time::sleep(Duration::from_secs(3600)).await;
+        });
+}
+
 fn program_in_which_nobody_waits_has_no_watcher() {
     let runtime = tokio::runtime::Builder::new_current_thread().build();
     let (mutex, names) = (Mutex::new(0), Names::new(1));
@@ -73,6 +91,7 @@ fn main() {
     }
     if std::env::var(NO_THREADS.0).is_ok_and(|size| size == NO_THREADS.1) {
         assert!(std::thread::Builder::new().spawn(|| ()).is_err());
+        paused_clock_moves_while_the_lock_is_held();
         return pass_parked_futures();
     }
     program_in_which_nobody_waits_has_no_watcher();

@@ -3,6 +3,7 @@
 //! The contestants of a row take turns, sample by sample, so that a drift in the machine's speed
 //! hits all of them alike. An argument keeps only the rows or tables whose name contains it.
 
+mod rescue;
 mod scale;
 mod waits;
 #[path = "../work/mod.rs"]
@@ -119,6 +120,9 @@ fn main() {
     }
     if wanted("waits") {
         waits::print();
+    }
+    if wanted("rescue") {
+        rescue::print();
     }
     if wanted("scale") {
         scale::print();

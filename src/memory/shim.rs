@@ -84,9 +84,33 @@ mod chosen {
     }
 
     pub(crate) fn spawn(_: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
-        loom::thread::spawn(work);
+        match THREADS.get() {
+            Threads::Run => drop(loom::thread::spawn(work)),
+            Threads::NeverRun => {}
+            Threads::AreRefused => return Err(std::io::ErrorKind::Unsupported.into()),
+        }
         Ok(())
     }
+
+    /// What becomes of the threads that this crate starts in a model.
+    #[derive(Clone, Copy, Debug)]
+    pub enum Threads {
+        /// Each is one of the model's threads.
+        Run,
+        /// The model is far smaller, and the watcher cannot make up for a lost wake-up.
+        NeverRun,
+        /// None can be started.
+        AreRefused,
+    }
+
+    impl Threads {
+        /// Applies to the models that the calling test runs.
+        pub fn choose(self) {
+            THREADS.set(self);
+        }
+    }
+
+    thread_local!(static THREADS: std::cell::Cell<Threads> = const { std::cell::Cell::new(Threads::NeverRun) });
 
     /// One value for each execution. It is leaked, since a thread may outlive the model's first.
     macro_rules! global {
@@ -125,6 +149,8 @@ mod chosen {
     pub(crate) use constant;
 }
 
+#[cfg(async_tas_loom)]
+pub use chosen::Threads;
 pub(crate) use chosen::*;
 
 /// Atomics that loom need not see, because no model depends on their order.

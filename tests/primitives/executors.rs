@@ -13,7 +13,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 
-use crate::support::{for_each_algorithm, runtime};
+use crate::support::{Task, for_each_algorithm, runtime};
 
 /// Each task reads the open door, and none goes on until all have, so that all are in the race.
 async fn released_together<A: TasAlgorithm>(tas: Tas<A>, tasks: usize) -> usize {
@@ -189,4 +189,39 @@ fn two_runtimes_share_one_static_cell() {
     };
     let [first, second] = [user(1), user(2)].map(|thread| thread.join().unwrap());
     assert_eq!((first, *RUNS.blocking_lock()), (second, 1));
+}
+
+/// `Task` stands for the other executor, which would sleep until a wake-up that never comes.
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn foreign_executor_inside_a_task_runs_out_of_budget_as_with_tokios_mutex() {
+    macro_rules! check {
+        ($mutex:ty) => {
+            tokio::task::yield_now().await;
+            let mutex = <$mutex>::new(());
+            let locks = (0..1000).take_while(|_| Task::new(mutex.lock()).run().is_some());
+            assert_eq!(locks.count(), 128);
+            assert!(
+                Task::new(tokio::task::unconstrained(mutex.lock()))
+                    .poll()
+                    .is_some()
+            );
+        };
+    }
+    check!(Mutex<()>);
+    check!(tokio::sync::Mutex<()>);
+}
+
+#[test]
+fn future_that_is_polled_after_it_was_ready_stays_pending() {
+    fn check(future: impl Future) {
+        let mut task = Task::new(future);
+        assert!(task.run().is_some() && task.run().is_none());
+    }
+    check(Mutex::new(()).lock());
+    check(Names::new(1).acquire());
+    check(OnceCell::new().get_or_init(async || 1));
+    check(OnceCell::from(1).wait());
+    check(Election::new().elect(1));
+    check(Tas::new().test_and_set());
 }

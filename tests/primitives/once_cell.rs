@@ -125,3 +125,21 @@ fn future_holds_one_copy_of_a_large_initializer() {
     let start = move || async move { Ok::<_, ()>(std::future::ready(&buffer).await.len()) };
     assert!((4096..4096 + 128).contains(&size_of_val(&cell.get_or_try_init(start))));
 }
+
+#[test]
+fn set_overtakes_a_waiting_initializer_unlike_tokios() {
+    macro_rules! set_ahead_of_a_waiter {
+        ($cell:ty) => {{
+            let cell = <$cell>::new();
+            let running = Task::asleep(cell.get_or_init(std::future::pending));
+            let mut waiter = Task::asleep(cell.get_or_init(async || 1));
+            drop(running);
+            (cell.set(2).is_ok(), waiter.poll().copied())
+        }};
+    }
+    assert_eq!(set_ahead_of_a_waiter!(OnceCell<u8>), (true, Some(2)));
+    assert_eq!(
+        set_ahead_of_a_waiter!(tokio::sync::OnceCell<u8>),
+        (false, Some(1))
+    );
+}

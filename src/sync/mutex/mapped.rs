@@ -124,6 +124,13 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     }
 
     /// Narrows the guard further.
+    ///
+    /// # A hazard
+    ///
+    /// The new guard's type does not mention `U`. If `U` borrows something that `T` does not, and `f`
+    /// gives a reference into that, the guard can outlive it and dangle, though no `unsafe` was
+    /// written. tokio's guard has the same flaw. To ask for `U: 'static` would reject sound programs,
+    /// so map only to parts that the mutex's value owns or borrows.
     #[inline]
     pub fn map<S, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
     where
@@ -142,6 +149,13 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     /// # Errors
     ///
     /// Gives the guard back if `f` finds no such part.
+    ///
+    /// # A hazard
+    ///
+    /// The new guard's type does not mention `U`. If `U` borrows something that `T` does not, and `f`
+    /// gives a reference into that, the guard can outlive it and dangle, though no `unsafe` was
+    /// written. tokio's guard has the same flaw. To ask for `U: 'static` would reject sound programs,
+    /// so map only to parts that the mutex's value owns or borrows.
     #[inline]
     pub fn try_map<S, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
     where

@@ -23,19 +23,14 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 /// # Fairness
 ///
 /// tokio's mutex hands the lock to waiters in strict order, so a lock future that is no longer
-/// polled ends up holding it. Here any caller that is polled may take a free lock, and a parked
-/// future holds nothing.
+/// polled ends up holding it. Here a waiter takes the lock only when it is polled. One that is not
+/// polled within 2 ms of being woken is skipped, by a thread that runs while callers wait. A parked
+/// future that already has the guard still blocks others.
 ///
-/// The oldest waiter is overtaken at most 32 times, plus once for each other thread that is in the
-/// middle of a call. After that, calls of `lock` yield until it has had its turn, so a waiter with
-/// `w` others ahead of it sees about 33 `w` + 32 locks at most.
-///
-/// The yielding is bounded. A waiter that is not polled within 16 of those polls goes to the back of
-/// the line, and next time is given four times as long, up to 16,384 polls. No call yields more
-/// often than that in all, and `try_lock` never does.
-///
-/// Each unlock wakes one waiter. If that one is parked, the others sleep on until the next unlock,
-/// or until it is polled or dropped.
+/// Waiters are served oldest first, but running callers may overtake them a few times while holds are
+/// short. A call with `w` waiters ahead of it sees at most 15 `w` + 50 locks by others, unless it is
+/// skipped. `try_lock` takes a free lock at any time. The guide in the repository's `docs` folder has
+/// the exact conditions.
 ///
 /// ```
 /// use async_tas::Mutex;
@@ -84,8 +79,8 @@ impl<T> Mutex<T> {
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock.
     ///
-    /// A free lock is ready at the first poll, unless tokio's budget is spent or the call is
-    /// [yielding to an overdue waiter](Self#fairness).
+    /// A free lock is ready at the first poll, unless tokio's budget is spent or it is
+    /// [a waiter's turn](Self#fairness).
     ///
     /// # Cancel safety
     ///

@@ -79,7 +79,7 @@ impl<T> OnceCell<T> {
         self.0.get_mut()
     }
 
-    /// Fills the cell without waiting.
+    /// Fills the cell without waiting, even ahead of a caller that waits to run its initializer.
     ///
     /// # Errors
     ///

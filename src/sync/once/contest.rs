@@ -25,7 +25,7 @@ impl<T> Contest<T> {
     const_fn! {
         pub(super) fn new() -> Self {
             Self {
-                slot: Slot::new(None),
+                slot: Slot::behind_heats(),
                 heats: Rounds::new(),
                 pulse: unmodelled::AtomicUsize::new(0),
             }
@@ -88,11 +88,13 @@ impl<T> Drop for Qualified<'_, T> {
 }
 
 impl<T> Resource for Contest<T> {
-    const CAN_STALL: bool = true;
-
     #[inline]
     fn line(&self) -> &Line {
         self.slot.line()
+    }
+
+    fn can_stall(&self) -> bool {
+        self.slot.can_stall()
     }
 
     fn supply(&self) -> usize {

@@ -12,6 +12,8 @@ use crate::sync::wait::{ENDLESS, Line, Resource};
 
 pub(super) struct Slot<T> {
     ready: AtomicBool,
+    /// Whether the takers in line wait for the heats of a `Contest`, and not for this lock.
+    behind_heats: bool,
     value: UnsafeCell<Option<T>>,
     lock: RawLock,
 }
@@ -34,9 +36,18 @@ impl<T> Slot<T> {
         pub(super) fn new(value: Option<T>) -> Self {
             Self {
                 ready: AtomicBool::new(value.is_some()),
+                behind_heats: false,
                 value: UnsafeCell::new(value),
                 lock: RawLock::new(),
             }
+        }
+    }
+
+    const_fn! {
+        pub(super) fn behind_heats() -> Self {
+            let mut slot = Self::new(None);
+            slot.behind_heats = true;
+            slot
         }
     }
 
@@ -112,8 +123,18 @@ impl<T> Resource for Slot<T> {
         &self.lock.line
     }
 
+    fn can_stall(&self) -> bool {
+        self.behind_heats
+    }
+
     #[inline]
     fn supply(&self) -> usize {
-        self.supply_or(|| self.lock.supply())
+        self.supply_or(|| {
+            if self.behind_heats {
+                0
+            } else {
+                self.lock.supply()
+            }
+        })
     }
 }

@@ -10,7 +10,7 @@
 //!
 //! All four accesses are `SeqCst`, so at least one side sees the other. A turn ends only by such a
 //! request, or by a tick that gives out others in its place. And a turn with sleepers behind it
-//! always has a tick to come.
+//! always has a tick to come, unless the thing was found held: then any free unit is offered.
 
 use std::sync::{Arc, Weak};
 use std::task::Waker;
@@ -131,11 +131,12 @@ impl Hall {
     fn change(self: &Arc<Self>, request: Request, look: Option<Look<'_>>) {
         let mut chores = Chores::default();
         self.submit_inline(request, &mut chores);
+        shim::after_register_store();
         if let Some(supply) = look.map(|look| look()).filter(|&it| self.needs_offer(it)) {
             self.submit(Request::Offer(supply), &mut chores);
         }
         #[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
-        if self.glance().is_none_or(Summary::needs_rescue) {
+        if super::paused::Urgent::is_urgent(&**self) {
             super::paused::hold_clock(self);
         }
         self.finish(&mut chores);
@@ -161,7 +162,7 @@ impl Hall {
         );
     }
 
-    /// The reminder goes first, so that the watcher comes even if a waker never returns.
+    /// The reminder goes first, so that the watcher comes even if a waker holds this thread up.
     #[inline(always)]
     fn finish(self: &Arc<Self>, chores: &mut Chores) {
         if chores.remind {
@@ -187,6 +188,7 @@ impl Notices for Hall {
 
 #[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
 impl super::paused::Urgent for Hall {
+    #[inline]
     fn is_urgent(&self) -> bool {
         self.glance().is_none_or(Summary::needs_rescue) || self.ticking.load(Ordering::SeqCst)
     }

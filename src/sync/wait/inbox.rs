@@ -7,7 +7,7 @@ use std::marker::PhantomData;
 use std::ptr;
 
 use crate::memory::shim::atomic::{AtomicPtr, Ordering};
-use crate::memory::shim::{after_register_store, const_fn};
+use crate::memory::shim::const_fn;
 
 pub(super) struct Inbox<T> {
     /// With no clerk, an odd address whose other bits are the last clerk's summary. With one, null
@@ -21,7 +21,9 @@ unsafe impl<T: Send> Sync for Inbox<T> {}
 
 struct Note<T> {
     item: T,
-    older: *mut Note<T>,
+    /// An exposed address. While a thread is about to link to it, that note may be freed
+    /// and another made in its place, for which the pointer that was loaded would not be valid.
+    older: usize,
 }
 
 const fn off_duty<T>(summary: usize) -> *mut Note<T> {
@@ -56,11 +58,12 @@ impl<T> Inbox<T> {
     /// Leaves `item` for the clerk. If there is none, gives it back, and the caller is the clerk.
     pub(super) fn enter(&self, item: T) -> Option<T> {
         let mut word = self.word.load(Ordering::Relaxed);
-        let note = Box::into_raw(Box::new(Note { item, older: word }));
+        let note = Box::into_raw(Box::new(Note { item, older: 0 }));
+        note.expose_provenance();
         loop {
             let vacant = summary_in(word).is_some();
             // SAFETY: no other thread has seen the note yet.
-            unsafe { (*note).older = word };
+            unsafe { (*note).older = word.addr() };
             match self.replace(word, if vacant { ptr::null_mut() } else { note }) {
                 // SAFETY: the note came from `into_raw` above, and was never shared.
                 Ok(_) => return vacant.then(|| unsafe { Box::from_raw(note) }.item),
@@ -77,7 +80,7 @@ impl<T> Inbox<T> {
             // SAFETY: the swap took the whole chain of boxes, and acquired their contents.
             let note = unsafe { Box::from_raw(newest) };
             items.push(note.item);
-            newest = note.older;
+            newest = ptr::with_exposed_provenance_mut(note.older);
         }
         items.reverse();
         items
@@ -92,10 +95,7 @@ impl<T> Inbox<T> {
     /// Housekeeping: this orders waiters, and has no say in who holds the thing.
     #[inline]
     fn replace(&self, old: *mut Note<T>, new: *mut Note<T>) -> Result<*mut Note<T>, *mut Note<T>> {
-        let result = self
-            .word
-            .compare_exchange(old, new, Ordering::SeqCst, Ordering::Relaxed);
-        after_register_store();
-        result
+        self.word
+            .compare_exchange(old, new, Ordering::SeqCst, Ordering::Relaxed)
     }
 }

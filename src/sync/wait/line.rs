@@ -10,11 +10,13 @@ use crate::memory::shim::const_fn;
 
 /// A thing that callers wait for.
 pub(in crate::sync) trait Resource {
-    /// Whether a parked future can keep the thing from being free, so that a waiter must be woken
-    /// now and then to do something about it.
-    const CAN_STALL: bool = false;
-
     fn line(&self) -> &Line;
+
+    /// Whether a parked future can keep the thing from being free, so that a waiter must be woken
+    /// now and then to do something about it. All who share a line must say the same.
+    fn can_stall(&self) -> bool {
+        false
+    }
 
     /// How many callers could have the thing now, by `SeqCst` loads, or [`ENDLESS`].
     ///

@@ -35,15 +35,20 @@ pub(super) struct Summary(pub(super) usize);
 
 impl Summary {
     const SLEEPERS: usize = 1;
-    const UNWATCHED: usize = 2;
+    const WANTS_OFFERS: usize = 2;
     const NEEDS_RESCUE: usize = 4;
     const TURN: usize = 8;
 
     #[inline]
-    pub(super) fn new(sleepers: bool, turns: usize, needs_rescue: bool, unwatched: bool) -> Self {
+    pub(super) fn new(
+        sleepers: bool,
+        turns: usize,
+        needs_rescue: bool,
+        wants_offers: bool,
+    ) -> Self {
         Self(
             usize::from(sleepers) * Self::SLEEPERS
-                + usize::from(unwatched) * Self::UNWATCHED
+                + usize::from(wants_offers) * Self::WANTS_OFFERS
                 + usize::from(needs_rescue) * Self::NEEDS_RESCUE
                 + turns * Self::TURN,
         )
@@ -58,7 +63,7 @@ impl Summary {
     /// Whether one waiter has a turn, and nobody else is in line.
     #[inline]
     pub(super) fn is_lone_turn(self) -> bool {
-        self.0 & !Self::UNWATCHED == Self::TURN
+        self.0 & !Self::WANTS_OFFERS == Self::TURN
     }
 
     #[inline]
@@ -73,10 +78,11 @@ impl Summary {
         self.0 & Self::NEEDS_RESCUE != 0
     }
 
-    /// The units that are kept for waiters who have been called. Without a watcher, none are.
+    /// The units that are kept for waiters who have been called. It is 0 if the queue wants to hear
+    /// of every free unit.
     #[inline]
     pub(super) fn kept(self) -> usize {
-        match self.0 & Self::UNWATCHED {
+        match self.0 & Self::WANTS_OFFERS {
             0 => self.0 / Self::TURN,
             _ => 0,
         }

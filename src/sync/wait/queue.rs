@@ -54,6 +54,9 @@ pub(super) struct Queue {
     runners: Roster<Origin>,
     /// Whether a parked future can hold the thing up, so that the head is called at every tick.
     restless: bool,
+    /// Whether a waiter was called in vain since the last offer. Ticks then rest, or on a slow
+    /// executor each would wake those that the last had woken for nothing.
+    held: bool,
     /// The turns that must end before anyone may overtake again.
     strict_for: u32,
     /// How many were called when a tick last skipped someone, and the ticks since then.
@@ -111,9 +114,10 @@ impl Queue {
     #[inline(always)]
     fn settle(&mut self, chores: &mut Chores) -> Summary {
         let (sleepers, turns) = (!self.asleep.is_empty(), self.turns.len());
-        let needs_rescue = sleepers && (turns > 0 || self.restless);
+        let resting = self.held || self.watch == Watch::Impossible;
+        let needs_rescue = !resting && sleepers && (turns > 0 || self.restless);
         // With nobody behind it, a turn needs the watcher only to end the overtaking.
-        let needs_tick = needs_rescue || (turns > 0 && self.strict_for == 0);
+        let needs_tick = needs_rescue || (!resting && turns > 0 && self.strict_for == 0);
         match self.watch {
             Watch::NotNeeded if needs_tick => {
                 self.watch = Watch::TickIsDue;
@@ -130,7 +134,7 @@ impl Queue {
             sleepers,
             turns,
             needs_rescue,
-            self.watch == Watch::Impossible,
+            resting && (sleepers || turns > 0),
         )
     }
 }
@@ -165,6 +169,7 @@ impl<N: Notices> Edit<'_, N> {
         } else {
             // A waiter that was called in vain shows that holds outlast a wake-up.
             self.be_strict();
+            self.queue.held = !self.queue.restless;
             match self.queue.turns.remove(ticket) {
                 Some(turn) => {
                     self.chores.drop_origin(turn.origin);
@@ -192,7 +197,9 @@ impl<N: Notices> Edit<'_, N> {
         };
         self.chores.drop_origin(turn.origin);
         self.queue.strict_for = self.queue.strict_for.saturating_sub(1);
-        self.renew_overtakes();
+        if !self.queue.turns.has_older_than(ticket) {
+            self.renew_overtakes();
+        }
     }
 
     #[inline(never)]
@@ -220,6 +227,7 @@ impl<N: Notices> Edit<'_, N> {
 
     #[inline(always)]
     fn offer(&mut self, supply: usize) {
+        self.queue.held = false;
         self.call(match self.queue.watch {
             Watch::Impossible => usize::MAX,
             _ => supply.saturating_sub(self.queue.turns.len()),
@@ -260,12 +268,15 @@ impl<N: Notices> Edit<'_, N> {
         }
     }
 
-    /// Ends the turns that were not taken. It does not matter whether the thing is free: if it is
-    /// not, those who are called in their place go back to sleep.
+    /// Ends the turns that were not taken. The thing may be held: then those who are called in their
+    /// place go back to sleep, and the ticks rest.
     #[inline(never)]
     fn tick(&mut self) {
         let queue = &mut *self.queue;
         queue.watch = Watch::NotNeeded;
+        if queue.held {
+            return;
+        }
         // Only the first of a run of skips gets its patience, so that their delays do not add up.
         let in_a_run = queue.stride > 0 && queue.calm == 0;
         let before = queue.turns.len();

@@ -42,6 +42,13 @@ impl<V> Roster<V> {
         self.len() == 0
     }
 
+    #[inline]
+    pub(super) fn has_older_than(&self, ticket: Ticket) -> bool {
+        let stray = self.strays.first_key_value().map(|(&stray, _)| stray);
+        self.row.front().is_some_and(|&(oldest, _)| oldest < ticket)
+            || stray.is_some_and(|stray| stray < ticket)
+    }
+
     /// Adds a ticket that is not here.
     #[inline(always)]
     pub(super) fn insert(&mut self, ticket: Ticket, value: V) {
@@ -147,6 +154,10 @@ mod tests {
                 }
             }
             assert_eq!(roster.len(), tree.len());
+            assert_eq!(
+                roster.has_older_than(ticket),
+                tree.range(..ticket).next().is_some()
+            );
             assert!(roster.row.len() <= 2 * tree.len());
         }
         assert!(roster.drain().eq(tree) && roster.is_empty());

@@ -161,7 +161,7 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
         let (waker, origin) = (cx.waker().clone(), self.site.origin());
         match (&self.handle, self.ticket) {
             (Some(handle), None) => {
-                let hall = handle.line().open_hall(H::Target::CAN_STALL);
+                let hall = handle.line().open_hall(handle.can_stall());
                 let ticket = *self.ticket.insert(hall.draw_ticket());
                 hall.join(ticket, waker, origin, &|| handle.supply());
             }
@@ -203,7 +203,7 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
     /// Makes a request under this caller's ticket, which is drawn the first time.
     fn request(&mut self, request: impl FnOnce(Ticket) -> Request) {
         if let Some(handle) = &self.handle {
-            let hall = handle.line().open_hall(H::Target::CAN_STALL);
+            let hall = handle.line().open_hall(handle.can_stall());
             let ticket = *self.ticket.get_or_insert_with(|| hall.draw_ticket());
             hall.tell(request(ticket), Some(&|| handle.supply()));
         }

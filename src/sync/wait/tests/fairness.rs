@@ -3,9 +3,9 @@
 use std::cell::Cell;
 
 use super::{for_each_lock, refuse_to_watch, stop_time, tick};
-use crate::Mutex;
 use crate::sync::support::locks::Take;
 use crate::sync::support::{Task, finish};
+use crate::{Mutex, Names};
 
 /// How many calls in a row get the thing at their first poll, up to 1,000.
 fn overtakes(take: Take) -> usize {
@@ -133,4 +133,19 @@ fn relocker_cannot_starve_a_waiter_where_there_is_no_watcher() {
         drop(held);
         assert!(relocker.is_woken() && relocker.poll().is_some());
     });
+}
+
+#[test]
+fn grants_of_a_spare_name_earn_no_overtakes_for_the_last() {
+    stop_time();
+    let names = Names::new(2);
+    let held = [(); 2].map(|()| names.try_acquire());
+    let mut waiter = Task::asleep(names.acquire());
+    drop(held);
+    let took_the_last = |_: &usize| {
+        let _spare = finish(names.acquire());
+        Task::new(names.acquire()).poll().is_some()
+    };
+    assert_eq!((0..1000).filter(took_the_last).count(), 16);
+    assert!(waiter.poll().is_some());
 }

@@ -182,3 +182,24 @@ fn release_wakes_everyone_where_there_is_no_watcher() {
         }
     });
 }
+
+#[test]
+fn slow_executor_gets_no_wake_up_after_one_has_found_the_thing_held() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let mut slow: Vec<_> = (0..100).map(|_| Task::asleep(take())).collect();
+        drop(held);
+        let held = finish(take());
+        while tick() {}
+        assert!(slow.iter().all(Task::is_woken));
+        for polled in 0..50 {
+            assert!(slow[polled].run().is_none());
+            tick();
+            assert!(!slow[..=polled].iter().any(Task::is_woken));
+        }
+        // The other fifty turn out to be parked.
+        drop(held);
+        assert!(ticks_until_woken(&slow[0]) <= 2);
+        assert!(slow[0].poll().is_some());
+    });
+}

@@ -180,3 +180,17 @@ fn parked_followers_do_not_keep_a_live_one_from_the_final() {
         assert_eq!(live.poll(), Some(Role::Leader(&2)));
     }
 }
+
+#[test]
+fn onlooker_that_comes_first_changes_nothing_for_the_candidates() {
+    stop_time();
+    let election = Election::new();
+    let mut onlooker = Task::asleep(election.wait());
+    let mut parked = Task::new(election.elect(1).steps_per_poll(4));
+    assert!(parked.poll().is_none());
+    let mut live = Task::asleep(election.elect(2));
+    assert!(onlooker.poll().is_none() && !live.is_woken());
+    assert!(tick() && live.is_woken());
+    assert_eq!(live.poll(), Some(Role::Leader(&2)));
+    assert!(onlooker.is_woken());
+}
