@@ -25,7 +25,8 @@
 //! | pick one leader and tell everyone who, though callers may be cancelled | [`Election`] | `std` |
 //! | let exactly one caller through, once | [`Tas`] | `std` |
 //! | thin a crowd to a few | [`GroupElection`] | `std` |
-//! | guard data, or initialize it once, as with tokio's types | [`Mutex`], [`OnceCell`] | `std` |
+//! | guard data, limit concurrency, or initialize once, as with tokio's types | [`Mutex`], [`RwLock`], [`Semaphore`], [`OnceCell`] | `std` |
+//! | have one of the concurrent calls for a key do the work | [`SingleFlight`] | `std` |
 //! | hand out small unique integers, and take them back | [`Names`] | `std` |
 //! | elect with no heap and no compare-and-swap | [`fixed`] | |
 //! | elect among machines | [`remote`] | `remote`, `etcd` or `object-store` |
@@ -81,15 +82,21 @@ pub use memory::shim::Threads;
 pub use oneshot::{GroupElection, Tas};
 #[cfg(feature = "std")]
 pub use sync::{
-    Election, MappedMutexGuard, Mutex, MutexGuard, Name, Names, OnceCell, OwnedMappedMutexGuard,
-    OwnedMutexGuard, OwnedName, Role, SetError, TryLockError,
+    AcquireError, Election, MappedMutexGuard, Mutex, MutexGuard, Name, Names, OnceCell,
+    OwnedMappedMutexGuard, OwnedMutexGuard, OwnedName, OwnedRwLockMappedWriteGuard,
+    OwnedRwLockReadGuard, OwnedRwLockWriteGuard, OwnedSemaphorePermit, Role, RwLock,
+    RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard, Semaphore, SemaphorePermit,
+    SetError, SingleFlight, TryAcquireError, TryLockError,
 };
 
 /// The futures that this crate's methods return.
 #[cfg(feature = "std")]
 pub mod future {
     pub use crate::oneshot::Attempt;
-    pub use crate::sync::{Acquire, AcquireOwned, Elect, Lock, LockOwned, Wait};
+    pub use crate::sync::{
+        Acquire, AcquireOwned, AcquirePermits, AcquirePermitsOwned, Elect, Lock, LockOwned, Read,
+        ReadOwned, Wait, Write, WriteOwned,
+    };
 }
 
 /// Compiles and runs the manual's code.

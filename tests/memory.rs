@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicIsize, AtomicUsize, Ordering};
 use std::task::{Context, Poll, Waker};
 
 use async_tas::algorithm::TasAlgorithm;
-use async_tas::{Election, Mutex, Names, OnceCell, Tas};
+use async_tas::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight, Tas};
 use futures::FutureExt;
 use support::{Task, for_each_algorithm};
 
@@ -100,7 +100,10 @@ fn uncontended_use_allocates_nothing() {
         assert!(spin(tas.test_and_set()).is_won() && spin(tas.test_and_set()).is_lost());
         assert!(spin(Election::new().elect(1)).is_leader());
         assert_eq!(*spin(OnceCell::new().get_or_init(async || 1)), 1);
+        let (lock, semaphore) = (RwLock::new(0), Semaphore::new(1));
         for _ in 0..100 {
+            *spin(lock.write()) += spin(semaphore.acquire()).unwrap().num_permits();
+            assert_ne!(*spin(lock.read()), 0);
             *spin(mutex.lock()) += spin(names.acquire()).get();
         }
     };
@@ -204,4 +207,33 @@ fn million_cancellations_in_the_middle_of_the_line_leave_nothing_behind() {
     let (_first, mut last) = (Task::asleep(mutex.lock()), Task::asleep(mutex.lock()));
     let bytes = growth(|| (0..1_000_000).for_each(|_| last = Task::asleep(mutex.lock())));
     assert!(bytes < 1024, "{bytes}");
+}
+
+#[test]
+fn shared_locks_stay_flat_over_ten_million_contended_rounds() {
+    let (lock, semaphore) = (RwLock::new(0), Semaphore::new(3));
+    let round = AtomicUsize::new(0);
+    let bytes = growth_under_contention(|| match round.fetch_add(1, Ordering::Relaxed) % 8 {
+        0 => *lock.blocking_write() += 1,
+        1 => drop(semaphore.blocking_acquire_many(3)),
+        2..5 => drop(lock.blocking_read()),
+        _ => drop(semaphore.blocking_acquire()),
+    });
+    assert!(bytes < 32 * 1024, "{bytes}");
+    assert_eq!(
+        (lock.into_inner(), semaphore.available_permits()),
+        (1_250_000, 3)
+    );
+}
+
+#[test]
+fn million_cancelled_flights_on_distinct_keys_leave_the_memory_flat() {
+    let flights = SingleFlight::<u32, u8>::new();
+    let one_by_one = |key| assert!(flights.run(key, pending).now_or_never().is_none());
+    let bytes = growth(|| (0..1_000_000).for_each(one_by_one));
+    assert!(bytes < 8 * 1024, "{bytes}");
+
+    let all_at_once = || (0..200_000).map(|key| Task::asleep(flights.run(key, pending)));
+    let bytes = growth(|| drop(all_at_once().collect::<Vec<_>>()));
+    assert!(bytes < 256 * 1024 && flights.is_empty(), "{bytes}");
 }

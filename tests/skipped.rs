@@ -8,7 +8,7 @@ mod support;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use async_tas::{Election, Mutex, Names, OnceCell};
+use async_tas::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 use support::{BLOCKED, Task, within_a_minute};
 use tracing::field::Field;
 use tracing::subscriber::DefaultGuard;
@@ -77,6 +77,19 @@ fn skipped_future_is_named_by_where_it_was_made() {
     is_named(&sites, running(), future, fail());
     let future = cell.get_or_try_init(async || Err(()));
     is_named(&sites, running(), future, fail());
+
+    let (lock, semaphore) = (RwLock::new(()), Semaphore::new(1));
+    let future = lock.write();
+    is_named(&sites, lock.try_write(), future, lock.read());
+    let future = lock.read();
+    is_named(&sites, lock.try_write(), future, lock.write());
+    let future = semaphore.acquire();
+    is_named(&sites, semaphore.try_acquire(), future, semaphore.acquire());
+
+    let flights = SingleFlight::new();
+    let running = Task::asleep(flights.run((), std::future::pending));
+    let future = flights.run((), async || 1);
+    is_named(&sites, running, future, flights.run((), async || 2));
 
     let election = Election::new();
     let future = election.elect(1).steps_per_poll(4);

@@ -5,6 +5,7 @@
 
 mod rescue;
 mod scale;
+mod shared_waits;
 mod waits;
 #[path = "../work/mod.rs"]
 mod work;
@@ -118,8 +119,11 @@ fn main() {
     if !rows.is_empty() {
         print_ratios(&rows);
     }
-    if wanted("waits") {
+    if wanted("mutex waits") {
         waits::print();
+    }
+    if wanted("shared waits") {
+        shared_waits::print();
     }
     if wanted("rescue") {
         rescue::print();

@@ -7,8 +7,8 @@ use crate::work::in_tasks;
 use crate::work::lock::{AsyncLock, Counter, Futures, Ours, TASKS, Tokio};
 use crate::{median, show, verdict};
 
-const RUNS: usize = 9;
-const RUN: Duration = Duration::from_millis(200);
+pub const RUNS: usize = 9;
+pub const RUN: Duration = Duration::from_millis(200);
 
 /// In nanoseconds.
 struct Figures {
@@ -16,6 +16,11 @@ struct Figures {
     /// The 99.9th percentile of the waits.
     tail: f64,
     longest: f64,
+}
+
+pub fn percentile(waits: &mut [f32], share: f64) -> f64 {
+    let rank = ((waits.len() - 1) as f64 * share) as usize;
+    f64::from(*waits.select_nth_unstable_by(rank, f32::total_cmp).1)
 }
 
 /// Every task relocks until a common deadline, and reads the clock around each call.
@@ -42,12 +47,10 @@ fn run<C: Counter>(tasks: u64, awaits: bool) -> Figures {
         }
     });
     let mut waits = waits.concat();
-    let grants = waits.len();
-    let mut rank = |rank: usize| f64::from(*waits.select_nth_unstable_by(rank, f32::total_cmp).1);
     Figures {
-        grant: took.as_nanos() as f64 / grants as f64,
-        tail: rank((grants - 1) * 999 / 1000),
-        longest: rank(grants - 1),
+        grant: took.as_nanos() as f64 / waits.len() as f64,
+        tail: percentile(&mut waits, 0.999),
+        longest: percentile(&mut waits, 1.0),
     }
 }
 
@@ -69,7 +72,7 @@ fn measure(tasks: u64, awaits: bool) -> [Figures; 4] {
     })
 }
 
-fn compare(ours: f64, tokio: f64, bar: Option<f64>) -> String {
+pub fn compare(ours: f64, tokio: f64, bar: Option<f64>) -> String {
     let ratio = ours / tokio;
     let (ours, tokio, verdict) = (show(ours), show(tokio), verdict(ratio, bar));
     format!("{ours} | {tokio} | {ratio:.2} | {verdict}")

@@ -1,8 +1,10 @@
 //! The work that both benchmarks time: each row is one job, done by this crate and by its peers.
 
+mod flight;
 pub mod lock;
 mod names;
 mod once;
+pub mod shared;
 pub mod tas;
 
 use std::sync::LazyLock;
@@ -52,10 +54,17 @@ impl Row {
 }
 
 pub fn rows() -> Vec<Row> {
-    [tas::rows(), lock::rows(), once::rows(), names::rows()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        tas::rows(),
+        lock::rows(),
+        shared::rows(),
+        once::rows(),
+        flight::rows(),
+        names::rows(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
 
 static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {

@@ -2,7 +2,7 @@
 
 #[cfg(not(async_tas_loom))]
 mod chosen {
-    pub(crate) use std::sync::atomic;
+    pub(crate) use std::sync::{Mutex, MutexGuard, atomic};
     pub(crate) use std::thread::sleep;
 
     pub(crate) use super::unmodelled::AtomicU64;
@@ -77,6 +77,7 @@ mod chosen {
 mod chosen {
     pub(crate) use loom::cell::UnsafeCell;
     pub(crate) use loom::sync::atomic::{self, AtomicU64};
+    pub(crate) use loom::sync::{Mutex, MutexGuard};
 
     /// No time passes, so a tick can come at any moment.
     pub(crate) fn sleep(_: std::time::Duration) {

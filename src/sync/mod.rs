@@ -1,12 +1,17 @@
 //! Long-lived primitives, each a succession of one-shot elections.
 //!
-//! All four types are made of two parts: [`rounds`], which says who holds a thing, and [`wait`],
-//! where the others sleep. [`lock`] joins the two for the types that guard a single thing.
+//! The types are made of two parts: [`rounds`], which says who holds a thing, and [`wait`], where the
+//! others sleep. [`lock`] joins the two for the types that guard a single thing. Readers and permits
+//! have no one winner, and are counted.
 
+mod flight;
 mod mutex;
 mod names;
 mod once;
+mod rwlock;
+mod semaphore;
 
+mod guard;
 mod lock;
 mod rounds;
 mod wait;
@@ -18,9 +23,18 @@ mod stress;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
+pub use flight::SingleFlight;
+pub use guard::TryLockError;
 pub use mutex::{
     Lock, LockOwned, MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
-    TryLockError,
 };
 pub use names::{Acquire, AcquireOwned, Name, Names, OwnedName};
 pub use once::{Elect, Election, OnceCell, Role, SetError, Wait};
+pub use rwlock::{
+    OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard, Read, ReadOwned,
+    RwLock, RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard, Write, WriteOwned,
+};
+pub use semaphore::{
+    AcquireError, AcquirePermits, AcquirePermitsOwned, OwnedSemaphorePermit, Semaphore,
+    SemaphorePermit, TryAcquireError,
+};

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use rand::rngs::SmallRng;
@@ -16,11 +16,16 @@ use tokio::time::timeout;
 
 use super::support;
 use crate::memory::jostle::COMB_STORES;
-use crate::{Election, Mutex, Names, OnceCell};
+use crate::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 
 const TASKS: usize = 24;
 
 fn stress(plain_runs: usize, workload: impl AsyncFn(&mut SmallRng)) {
+    stress_until(plain_runs, 10_000, workload);
+}
+
+/// Jostles until Comb's registers have had `enough` stores.
+fn stress_until(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut SmallRng)) {
     let mut rng = support::rng();
     let mut run = |runtime: &Runtime| {
         let watchdog = async { timeout(Duration::from_secs(300), workload(&mut rng)).await };
@@ -36,7 +41,7 @@ fn stress(plain_runs: usize, workload: impl AsyncFn(&mut SmallRng)) {
     let jostled = builder.build().unwrap();
     for _ in 0..100_000 {
         run(&jostled);
-        if comb_stores.load(Relaxed) >= 10_000 {
+        if comb_stores.load(Relaxed) >= enough {
             return;
         }
     }
@@ -76,22 +81,23 @@ async fn impatiently<F: Future>(rng: &mut SmallRng, future: F) -> Option<F::Outp
     }
 }
 
-/// Marks a section that only one task may be in, and that may be left by cancellation.
-struct Alone<'a>(&'a AtomicBool);
+/// Marks a section that has room for only so many, and that may be left by cancellation.
+struct Counted<'a>(&'a AtomicUsize, usize);
 
-impl<'a> Alone<'a> {
-    async fn pass_through(inside: &'a AtomicBool, linger: bool) {
-        assert!(!inside.swap(true, Relaxed), "two tasks are inside");
-        let _alone = Self(inside);
+impl<'a> Counted<'a> {
+    async fn pass_through(inside: &'a AtomicUsize, units: u32, room: u32, linger: bool) {
+        let counted = Self(inside, units as usize);
+        let before = inside.fetch_add(counted.1, Relaxed);
+        assert!(before + counted.1 <= room as usize, "too many are inside");
         if linger {
             yield_now().await;
         }
     }
 }
 
-impl Drop for Alone<'_> {
+impl Drop for Counted<'_> {
     fn drop(&mut self) {
-        self.0.store(false, Relaxed);
+        self.0.fetch_sub(self.1, Relaxed);
     }
 }
 
@@ -100,7 +106,7 @@ fn mutex_excludes_and_loses_no_update() {
     stress(200, async |rng| {
         let shared = Arc::new((
             Mutex::new(Vec::new()),
-            AtomicBool::new(false),
+            AtomicUsize::new(0),
             AtomicUsize::new(0),
         ));
         crowd(rng, |mut rng| {
@@ -113,7 +119,7 @@ fn mutex_excludes_and_loses_no_update() {
                         Err(_) => impatiently(&mut rng, mutex.lock()).await,
                     };
                     let Some(mut list) = guard else { continue };
-                    Alone::pass_through(inside, rng.random_ratio(1, 8)).await;
+                    Counted::pass_through(inside, 1, 1, rng.random_ratio(1, 8)).await;
                     list.push(updates.fetch_add(1, Relaxed));
                 }
             }
@@ -137,7 +143,7 @@ fn names_are_unique_and_small_and_tokens_rise() {
         let n = [1, 3, 20, 1 << 20][rng.random_range(0..4)];
         let names = Arc::new(Names::new(n));
         // No name may reach the number of tasks, so that is all the room there is.
-        let seen: Arc<[(AtomicBool, AtomicU64); TASKS]> = Arc::default();
+        let seen: Arc<[(AtomicUsize, AtomicU64); TASKS]> = Arc::default();
         crowd(rng, |mut rng| {
             let (names, seen) = (names.clone(), seen.clone());
             async move {
@@ -154,7 +160,7 @@ fn names_are_unique_and_small_and_tokens_rise() {
                     let Some(name) = name else { continue };
                     let (inside, token) = &seen[name.get()];
                     assert!(token.swap(name.token(), Relaxed) < name.token());
-                    Alone::pass_through(inside, rng.random()).await;
+                    Counted::pass_through(inside, 1, 1, rng.random()).await;
                 }
             }
         })
@@ -166,7 +172,7 @@ fn names_are_unique_and_small_and_tokens_rise() {
 #[test]
 fn one_initializer_runs_at_a_time_and_all_get_its_value() {
     stress(500, async |rng| {
-        let shared = Arc::new((OnceCell::new(), AtomicBool::new(false), AtomicUsize::new(0)));
+        let shared = Arc::new((OnceCell::new(), AtomicUsize::new(0), AtomicUsize::new(0)));
         let values = crowd(rng, |mut rng| {
             let shared = shared.clone();
             async move {
@@ -174,7 +180,7 @@ fn one_initializer_runs_at_a_time_and_all_get_its_value() {
                 loop {
                     let linger = rng.random_ratio(1, 4);
                     let init = cell.get_or_try_init(async || {
-                        Alone::pass_through(inside, linger).await;
+                        Counted::pass_through(inside, 1, 1, linger).await;
                         let attempt = attempts.fetch_add(1, Relaxed);
                         if attempt < 200 {
                             Err(())
@@ -220,5 +226,87 @@ fn election_has_one_leader_that_all_follow() {
                 .all(|leader| leader == &**shared.0.leader().unwrap())
         );
         assert_eq!(shared.1.load(SeqCst), 1);
+    });
+}
+
+#[test]
+fn writer_excludes_readers_and_writers() {
+    stress_until(150, 1000, async |rng| {
+        let most = [1, 3, 1000][rng.random_range(0..3)];
+        let lock = RwLock::with_max_readers([0, 0], most);
+        let shared = Arc::new((lock, AtomicUsize::new(0), AtomicUsize::new(0)));
+        crowd(rng, |mut rng| {
+            let shared = shared.clone();
+            async move {
+                let (lock, readers, writes) = &*shared;
+                for _ in 0..100 {
+                    let pair = if rng.random_ratio(1, 3) {
+                        let guard = match lock.try_write() {
+                            Ok(guard) => Some(guard),
+                            Err(_) => impatiently(&mut rng, lock.write()).await,
+                        };
+                        let Some(mut pair) = guard else { continue };
+                        pair[0] += 1;
+                        assert_eq!(readers.load(SeqCst), 0);
+                        pair[1] = writes.fetch_add(1, SeqCst) + 1;
+                        rng.random::<bool>().then(|| pair.downgrade())
+                    } else {
+                        impatiently(&mut rng, lock.read()).await
+                    };
+                    let Some(pair) = pair else { continue };
+                    Counted::pass_through(readers, 1, most, rng.random_ratio(1, 8)).await;
+                    assert_eq!(*pair, [writes.load(SeqCst); 2]);
+                }
+            }
+        })
+        .await;
+        assert_eq!(*shared.0.try_write().unwrap(), [shared.2.load(SeqCst); 2]);
+    });
+}
+
+#[test]
+fn semaphore_never_has_more_out_than_it_owns_and_loses_none() {
+    stress_until(200, 0, async |rng| {
+        let permits = [1, 3, 10][rng.random_range(0..3)];
+        let shared = Arc::new((Semaphore::new(permits as usize), AtomicUsize::new(0)));
+        crowd(rng, |mut rng| {
+            let shared = shared.clone();
+            async move {
+                let (semaphore, out) = &*shared;
+                for _ in 0..100 {
+                    let n = rng.random_range(0..=permits);
+                    if let Some(_held) = impatiently(&mut rng, semaphore.acquire_many(n)).await {
+                        Counted::pass_through(out, n, permits, rng.random()).await;
+                    }
+                }
+            }
+        })
+        .await;
+        assert_eq!(shared.0.available_permits(), permits as usize);
+    });
+}
+
+#[test]
+fn one_call_runs_for_each_key_and_no_entry_stays() {
+    stress_until(150, 100, async |rng| {
+        let shared = Arc::new((SingleFlight::new(), <[AtomicUsize; 3]>::default()));
+        crowd(rng, |mut rng| {
+            let shared = shared.clone();
+            async move {
+                let (flights, inside) = &*shared;
+                for _ in 0..50 {
+                    let (key, linger, fails) = (rng.random_range(0..3), rng.random(), rng.random());
+                    let call = flights.try_run(key, async || {
+                        Counted::pass_through(&inside[key], 1, 1, linger).await;
+                        if fails { Err(()) } else { Ok(Box::new(key)) }
+                    });
+                    if let Some(result) = impatiently(&mut rng, call).await {
+                        assert!(result.map_or(fails, |value| *value == key));
+                    }
+                }
+            }
+        })
+        .await;
+        assert!(shared.0.is_empty());
     });
 }

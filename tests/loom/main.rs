@@ -14,6 +14,7 @@
 )]
 
 mod one_shot;
+mod shared;
 mod types;
 mod watcher;
 

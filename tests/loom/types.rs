@@ -121,12 +121,15 @@ fn waiter_takes_over_from_a_failed_initializer_and_sees_its_writes() {
 
 #[test]
 fn onlooker_is_woken_and_sees_the_value() {
-    let results = explore(2, || {
-        race(&Arc::new(OnceCell::new()), |cell, i| match i {
+    fn call(cell: &OnceCell<usize>, i: usize) -> usize {
+        match i {
             0 => *block_on(cell.wait()),
             _ => *block_on(cell.get_or_init(async || i)),
-        })
-    });
+        }
+    }
+    let results = explore(5, || race(&Arc::new(OnceCell::new()), call));
+    assert_eq!(results, [[1; 2]].into());
+    let results = explore(2, || race(&Arc::new(OnceCell::new()), call));
     assert_eq!(results, [[1; 3], [2; 3]].into());
 }
 

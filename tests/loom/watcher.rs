@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use async_tas::{Election, Mutex, Names, Threads};
+use async_tas::{Election, Mutex, Names, RwLock, Threads};
 use loom::future::block_on;
 use loom::thread;
 
@@ -89,7 +89,10 @@ fn follower_and_late_candidate_agree_on_one_leader() {
         let mut late = Box::pin(election.elect(0).steps_per_poll(6));
         assert!(poll_up_to(1, &mut late).is_none());
         let late = thread::spawn(move || block_on(late));
-        let roles = [block_on(election.elect(1).eager()), late.join().unwrap()];
+        // It then wakes itself until there is a leader, which loom must be told is a spin.
+        let mut follower = Box::pin(election.elect(1).eager());
+        let turn = |_| poll_up_to(1, &mut follower).or_else(|| (thread::yield_now(), None).1);
+        let roles = [(0..).find_map(turn).unwrap(), late.join().unwrap()];
         assert_ne!(roles[0].is_leader(), roles[1].is_leader());
         roles.map(|role| *role.leader())
     });
@@ -106,4 +109,16 @@ fn follower_leads_if_the_candidate_stays_parked() {
         *block_on(election.elect(1)).leader()
     });
     assert_eq!(results, [1].into());
+}
+
+#[test]
+fn reader_passes_a_parked_writer() {
+    Threads::Run.choose();
+    let results = explore(3, || {
+        let lock = RwLock::new(Data::default());
+        let (_reading, mut parked) = (lock.try_read(), lock.write());
+        assert!(poll_up_to(1, &mut parked).is_none());
+        [(); 2].map(|()| block_on(lock.read()).read())
+    });
+    assert_eq!(results, [[0, 0]].into());
 }

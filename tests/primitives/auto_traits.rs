@@ -44,6 +44,17 @@ table! {
     LockOwned<Neither>: ; Send, Sync;
     Acquire<'static>: Send, Sync, Debug, FusedFuture; ;
     AcquireOwned: Send, Sync, Debug, FusedFuture; ;
+    AcquirePermits<'static>: Send, Sync, Debug, FusedFuture; ;
+    AcquirePermitsOwned: Send, Sync, Debug, FusedFuture; ;
+    Read<'static, Both>: Send, Sync, Debug, FusedFuture; ;
+    Read<'static, SendOnly>: ; Send, Sync;
+    ReadOwned<Both>: Send, Sync, Debug, FusedFuture; ;
+    Write<'static, Both>: Send, Sync, Debug, FusedFuture; ;
+    Write<'static, SyncOnly>: ; Send, Sync;
+    WriteOwned<Both>: Send, Sync, Debug, FusedFuture; ;
+    SingleFlight<Both, Both>: Send, Sync; ;
+    SingleFlight<Both, SendOnly>: ; Send, Sync;
+    SingleFlight<Neither, Both>: ; Send, Sync;
 }
 
 // The line is shared and has a cell in it, and yet takes none of these away.
@@ -65,7 +76,9 @@ macro_rules! as_in_tokio {
         const _: () = {
             use tokio::sync::{
                 MappedMutexGuard, Mutex, MutexGuard, OnceCell, OwnedMappedMutexGuard,
-                OwnedMutexGuard,
+                OwnedMutexGuard, OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard,
+                OwnedRwLockWriteGuard, OwnedSemaphorePermit, RwLock, RwLockMappedWriteGuard,
+                RwLockReadGuard, RwLockWriteGuard, Semaphore, SemaphorePermit,
             };
             table! { $($line)* }
         };
@@ -89,6 +102,34 @@ as_in_tokio! {
     OwnedMappedMutexGuard<SendOnly, Both>: Send; Sync;
     OwnedMappedMutexGuard<Both, Neither>: ; Send, Sync;
     OwnedMappedMutexGuard<Neither, Both>: ; Send, Sync;
+    RwLock<Both>: Send, Sync, Unpin; ;
+    RwLock<SendOnly>: Send; Sync;
+    RwLock<SyncOnly>: ; Send, Sync;
+    RwLockReadGuard<'static, Both>: Send, Sync, Unpin; ;
+    RwLockReadGuard<'static, SendOnly>: ; Send, Sync;
+    RwLockReadGuard<'static, SyncOnly>: Send; Sync;
+    RwLockWriteGuard<'static, Both>: Send, Sync, Unpin; ;
+    RwLockWriteGuard<'static, SendOnly>: ; Send, Sync;
+    RwLockWriteGuard<'static, SyncOnly>: ; Send, Sync;
+    RwLockMappedWriteGuard<'static, Both>: Send, Sync, Unpin; ;
+    RwLockMappedWriteGuard<'static, SendOnly>: ; Send, Sync;
+    RwLockMappedWriteGuard<'static, SyncOnly>: ; Send, Sync;
+    OwnedRwLockWriteGuard<Both>: Send, Sync, Unpin; ;
+    OwnedRwLockWriteGuard<SendOnly>: ; Send, Sync;
+    OwnedRwLockWriteGuard<SyncOnly>: ; Send, Sync;
+    OwnedRwLockReadGuard<Both, Both>: Send, Sync, Unpin; ;
+    OwnedRwLockReadGuard<Both, SendOnly>: ; Send, Sync;
+    OwnedRwLockReadGuard<Both, SyncOnly>: Send; Sync;
+    OwnedRwLockReadGuard<SendOnly, Both>: ; Send, Sync;
+    OwnedRwLockReadGuard<SyncOnly, Both>: ; Send, Sync;
+    OwnedRwLockMappedWriteGuard<Both, Both>: Send, Sync, Unpin; ;
+    OwnedRwLockMappedWriteGuard<Both, SendOnly>: ; Send, Sync;
+    OwnedRwLockMappedWriteGuard<Both, SyncOnly>: ; Send, Sync;
+    OwnedRwLockMappedWriteGuard<SendOnly, Both>: ; Send, Sync;
+    OwnedRwLockMappedWriteGuard<SyncOnly, Both>: ; Send, Sync;
+    Semaphore: Send, Sync, Unpin; ;
+    SemaphorePermit<'static>: Send, Sync, Unpin; Clone;
+    OwnedSemaphorePermit: Send, Sync, Unpin; Clone;
     OnceCell<Both>: Send, Sync, Unpin; ;
     OnceCell<SendOnly>: Send; Sync;
     OnceCell<SyncOnly>: ; Send, Sync;
@@ -108,6 +149,7 @@ async fn futures_that_borrow_can_be_combined_inside_a_spawned_task() {
         let text = String::from("borrowed");
         let word = &text;
         let (cell, mutex, election) = (OnceCell::new(), Mutex::new(word), Election::new());
+        let (flights, lock) = (SingleFlight::new(), RwLock::new(word));
         let all = tokio::join!(
             cell.get_or_init(|| async { word.as_str() }),
             cell.get_or_init(async || word.as_str()),
@@ -115,6 +157,9 @@ async fn futures_that_borrow_can_be_combined_inside_a_spawned_task() {
             cell.wait(),
             mutex.lock(),
             election.elect(word),
+            flights.run(word, async || word.as_str()),
+            flights.try_run(word, || async { Ok::<_, &str>(word.as_str()) }),
+            lock.read(),
         );
         [
             *all.0,
@@ -123,8 +168,11 @@ async fn futures_that_borrow_can_be_combined_inside_a_spawned_task() {
             *all.3,
             *all.4,
             all.5.leader(),
+            all.6,
+            all.7.unwrap(),
+            *all.8,
         ]
         .concat()
     });
-    assert_eq!(task.await.unwrap(), "borrowed".repeat(6));
+    assert_eq!(task.await.unwrap(), "borrowed".repeat(9));
 }

@@ -5,7 +5,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use async_tas::algorithm::TasAlgorithm;
-use async_tas::{Election, GroupElection, Mutex, Names, OnceCell, Tas};
+use async_tas::{
+    Election, GroupElection, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight, Tas,
+};
 use futures::future::join_all;
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
@@ -159,6 +161,11 @@ async fn futures_that_are_always_ready_still_yield_to_tokio() {
     shares_its_thread(async || assert_eq!(*full.wait().await, 1)).await;
     shares_its_thread(async || drop(mutex.lock().await)).await;
     shares_its_thread(async || drop(names.acquire().await)).await;
+    let (lock, semaphore, flights) = (RwLock::new(()), Semaphore::new(1), SingleFlight::new());
+    shares_its_thread(async || drop(lock.read().await)).await;
+    shares_its_thread(async || drop(lock.write().await)).await;
+    shares_its_thread(async || drop(semaphore.acquire().await)).await;
+    shares_its_thread(async || flights.run(1, async || ()).await).await;
 }
 
 #[tokio::test]
@@ -219,6 +226,10 @@ fn future_that_is_polled_after_it_was_ready_stays_pending() {
         assert!(task.run().is_some() && task.run().is_none());
     }
     check(Mutex::new(()).lock());
+    check(RwLock::new(()).read());
+    check(RwLock::new(()).write());
+    check(Semaphore::new(1).acquire());
+    check(SingleFlight::new().run(1, async || 1));
     check(Names::new(1).acquire());
     check(OnceCell::new().get_or_init(async || 1));
     check(OnceCell::from(1).wait());

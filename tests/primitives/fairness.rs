@@ -10,8 +10,10 @@ use std::time::{Duration, Instant};
 use futures::FutureExt;
 use futures::future::try_join_all;
 
-use crate::support::locks::{Held, Take, for_each_lock, leak};
-use crate::support::runtime;
+use crate::support::locks::{
+    Held, Take, for_each_lasting_lock, for_each_lock, for_each_shared_lock, leak,
+};
+use crate::support::{BLOCKED, runtime};
 
 const WORKERS: usize = 2;
 
@@ -110,7 +112,7 @@ fn relock_in_tasks(take: Take, tasks: usize, awaits: bool) -> Option<usize> {
 
 #[test]
 fn call_sees_at_most_15_w_plus_50_grants_from_its_first_poll() {
-    for_each_lock(|take| {
+    for_each_lasting_lock(|take| {
         for (tasks, awaits) in [(2, false), (64, false), (1000, false), (64, true)] {
             let most = (0..100).find_map(|_| relock_in_tasks(take, tasks, awaits));
             let most = most.expect("the machine stalled during every wait");
@@ -155,5 +157,30 @@ fn waiter_gets_in_after_a_few_long_holds() {
             runtime.block_on(runtime.spawn(relocker)).unwrap();
             assert!(holds.load(SeqCst) <= 5, "{holds:?} holds");
         }
+    });
+}
+
+/// The readers' holds overlap, so the writer gets in only if some of them are made to wait.
+#[test]
+fn writer_gets_in_among_readers_that_never_pause() {
+    for_each_shared_lock(|small, large| {
+        let written = leak(AtomicBool::new(false));
+        let reader = move || async move {
+            while !written.load(SeqCst) {
+                let _held = small().await;
+                tokio::time::sleep(Duration::from_millis(1)).await;
+            }
+        };
+        runtime(WORKERS).block_on(async {
+            let readers: Vec<_> = (0..50).map(|_| tokio::spawn(reader())).collect();
+            for _ in 0..5 {
+                tokio::time::sleep(Duration::from_millis(3)).await;
+                tokio::time::timeout(BLOCKED, large())
+                    .await
+                    .expect("starved");
+            }
+            written.store(true, SeqCst);
+            try_join_all(readers).await.unwrap();
+        });
     });
 }

@@ -143,3 +143,42 @@ fn set_overtakes_a_waiting_initializer_unlike_tokios() {
         (false, Some(1))
     );
 }
+
+#[test]
+fn threads_block_on_a_cell_that_a_task_initializes_or_gives_up() {
+    for task_succeeds in [true, false] {
+        let cell = OnceCell::new();
+        let (go, gate) = futures::channel::oneshot::channel::<()>();
+        let task = Task::asleep(cell.get_or_init(async || (gate.await, 0).1));
+        let seen = std::thread::scope(|scope| {
+            let threads = [
+                scope.spawn(|| *cell.wait_blocking()),
+                scope.spawn(|| *cell.get_or_init_blocking(|| 1)),
+                scope.spawn(|| *cell.get_or_try_init_blocking(|| Ok::<_, ()>(2)).unwrap()),
+                scope.spawn(|| *cell.set_blocking(3).unwrap_or_else(|_| cell.get().unwrap())),
+            ];
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            assert!(!threads.iter().any(|thread| thread.is_finished()));
+            drop(go);
+            task_succeeds.then(|| task.wait());
+            threads.map(|thread| thread.join().unwrap())
+        });
+        assert_eq!((seen, seen[0] == 0), ([seen[0]; 4], task_succeeds));
+    }
+}
+
+#[test]
+fn blocking_initializer_that_fails_or_panics_leaves_the_cell_to_the_next() {
+    let cell = OnceCell::new();
+    assert_eq!(cell.get_or_try_init_blocking(|| Err("no")), Err("no"));
+    assert!(
+        catch_unwind(AssertUnwindSafe(
+            || cell.get_or_init_blocking(|| panic!("early"))
+        ))
+        .is_err()
+    );
+    assert_eq!(
+        (cell.set_blocking(1), cell.set_blocking(2)),
+        (Ok(&1), Err(2))
+    );
+}

@@ -9,7 +9,7 @@ use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt, poll};
 use tokio::runtime::Builder;
 
-use crate::support::locks::{Take, for_each_lock, leak};
+use crate::support::locks::{Take, for_each_lock, for_each_shared_lock, leak};
 use crate::support::{Task, runtime, within_a_minute};
 
 type Job = BoxFuture<'static, ()>;
@@ -89,6 +89,26 @@ async fn parked_candidate(polls: usize, spawn: Spawn) {
     }
     spawn(async { assert!(election.elect("live").await.is_leader()) }.boxed()).await;
     assert_eq!(*parked.await.leader(), "live");
+}
+
+/// Holds a part of the thing, parks a call for all of it, and awaits a job that wants more parts.
+async fn parked_writer(small: Take, large: Take, spawn: Spawn) {
+    let _held = small().await;
+    let mut parked = large();
+    assert!(poll!(&mut parked).is_pending());
+    let reads = async move {
+        for _ in 0..100 {
+            small().await;
+        }
+    };
+    spawn(reads.boxed()).await;
+}
+
+#[test]
+fn readers_pass_a_parked_writer_on_every_executor() {
+    for_each_shared_lock(|small, large| {
+        on_every_executor(move |spawn| parked_writer(small, large, spawn).boxed());
+    });
 }
 
 #[test]
@@ -219,6 +239,24 @@ mod paused_clock {
                     sleep(Duration::from_secs(3600)).await;
                     drop(held);
                     live.await.unwrap();
+                });
+            });
+        });
+    }
+
+    #[test]
+    fn clock_waits_for_a_parked_writer_to_be_skipped_but_moves_for_a_live_one() {
+        for_each_shared_lock(|small, large| {
+            within_a_minute(move || {
+                paused().build().unwrap().block_on(async {
+                    takes_no_time(parked_writer(small, large, on_tokio)).await;
+                    let held = small().await;
+                    let writer = tokio::spawn(large().map(drop));
+                    let readers = [(); 40].map(|()| tokio::spawn(small().map(drop)));
+                    sleep(Duration::from_secs(3600)).await;
+                    assert!(!readers[39].is_finished());
+                    drop(held);
+                    writer.await.unwrap();
                 });
             });
         });

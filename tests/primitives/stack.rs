@@ -7,6 +7,8 @@ use std::hint::black_box;
 use std::pin::pin;
 use std::task::{Context, Waker};
 
+use async_tas::SingleFlight;
+
 const LARGE: usize = 64 * 1024;
 
 thread_local!(static DEEPEST: Cell<usize> = const { Cell::new(usize::MAX) });
@@ -64,6 +66,17 @@ macro_rules! depths {
             assert!(task.poll(&mut Context::from_waker(Waker::noop())).is_ready());
         })
     };
+}
+
+#[test]
+fn large_flight_takes_no_more_stack_than_tokios_cell() {
+    let [_, tokios] = depths!(cell, cell.get_or_init(large));
+    let [ours, _] = depths!(cell, {
+        static FLIGHTS: SingleFlight<(), Result<u8, ()>> = SingleFlight::new();
+        cell.set(()).unwrap();
+        FLIGHTS.run((), large)
+    });
+    assert!(ours > 0.9 && ours < tokios + 0.1, "{ours} for {tokios}");
 }
 
 #[test]

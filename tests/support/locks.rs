@@ -1,11 +1,11 @@
 //! Every way to hold one thing and make others wait, behind one interface.
 
-use std::future::{pending, poll_fn};
+use std::future::{Pending, pending, poll_fn};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Poll;
 
-use async_tas::{Mutex, Names, OnceCell};
+use async_tas::{Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
@@ -24,6 +24,13 @@ pub fn erase(held: impl Send + 'static) -> Held {
 }
 
 pub fn for_each_lock(check: impl Fn(Take)) {
+    for_each_lasting_lock(&check);
+    let flights = leak(SingleFlight::new());
+    check(leak(move || begin(|work| flights.run((), work))));
+}
+
+/// Those that keep one line for good. Each flight has its own.
+pub fn for_each_lasting_lock(check: impl Fn(Take)) {
     let (mutex, names) = (leak(Mutex::new(())), leak(Names::new(1)));
     check(leak(move || mutex.lock().map(erase).boxed()));
     check(leak(move || names.acquire().map(erase).boxed()));
@@ -33,22 +40,46 @@ pub fn for_each_lock(check: impl Fn(Take)) {
         names.clone().acquire_owned().map(erase).boxed()
     }));
     let cell = leak(OnceCell::new());
-    check(leak(move || initialize(cell).boxed()));
+    check(leak(move || begin(|work| cell.get_or_init(work))));
+
+    let (one_permit, one_reader) = (
+        leak(Semaphore::new(1)),
+        leak(RwLock::with_max_readers((), 1)),
+    );
+    check(leak(move || one_permit.acquire().map(erase).boxed()));
+    check(leak(move || one_reader.read().map(erase).boxed()));
+    for_each_shared_lock(|_, large| check(large));
 }
 
-/// Ready once its initializer has begun, which runs until it is cancelled.
-fn initialize(cell: &'static OnceCell<()>) -> impl Future<Output = Held> {
+/// Gives a way to take a small part of one thing, and a way to take all of it.
+pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
+    let lock = leak(Arc::new(RwLock::new(())));
+    check(
+        leak(move || lock.clone().read_owned().map(erase).boxed()),
+        leak(move || lock.write().map(erase).boxed()),
+    );
+    let semaphore = leak(Arc::new(Semaphore::new(100)));
+    check(
+        leak(move || semaphore.acquire().map(erase).boxed()),
+        leak(move || semaphore.clone().acquire_many_owned(100).map(erase).boxed()),
+    );
+}
+
+type Work = Box<dyn FnOnce() -> Pending<()> + Send>;
+
+/// Ready once `call` has begun its work, which runs until it is cancelled.
+fn begin<F: Future + Send + 'static>(call: impl FnOnce(Work) -> F) -> BoxFuture<'static, Held> {
     let begun = Arc::new(AtomicBool::new(false));
     let flag = begun.clone();
-    let mut call = Some(Box::pin(cell.get_or_init(move || {
+    let mut call = Some(Box::pin(call(Box::new(move || {
         flag.store(true, Ordering::Relaxed);
         pending()
-    })));
-    poll_fn(move |cx| {
+    }))));
+    Box::pin(poll_fn(move |cx| {
         assert!(call.as_mut().unwrap().poll_unpin(cx).is_pending());
         match begun.load(Ordering::Relaxed) {
             true => Poll::Ready(erase(call.take())),
             false => Poll::Pending,
         }
-    })
+    }))
 }

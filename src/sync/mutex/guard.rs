@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::mapped::Held;
 use super::{MappedMutexGuard, Mutex, OwnedMappedMutexGuard};
+use crate::sync::guard::format_as_target;
 
 /// Access to the value of a locked [`Mutex`], which unlocks when this is dropped.
 ///
@@ -127,25 +128,6 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
         &this.0
     }
 }
-
-/// `Debug` and `Display` that show the guarded `$target`.
-macro_rules! format_as_target {
-    ([$($generics:tt)*] $guard:ty, $target:ty) => {
-        format_as_target!([$($generics)*] $guard, $target, Debug);
-        format_as_target!([$($generics)*] $guard, $target, Display);
-    };
-    ([$($generics:tt)*] $guard:ty, $target:ty, $format:ident) => {
-        impl<$($generics)*> std::fmt::$format for $guard
-        where
-            $target: std::fmt::$format,
-        {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                std::fmt::$format::fmt(&**self, f)
-            }
-        }
-    };
-}
-pub(super) use format_as_target;
 
 macro_rules! whole_guard_traits {
     ($guard:ty) => {

@@ -1,11 +1,10 @@
 //! The guards that give access to a part of a mutex's value.
 
 use std::marker::PhantomData;
-use std::ops::{Deref, DerefMut};
 use std::ptr;
 
 use super::OwnedMutexGuard;
-use super::guard::format_as_target;
+use crate::sync::guard::deref_to_part;
 use crate::sync::lock::RawLock;
 
 /// A [`MutexGuard`](crate::MutexGuard) narrowed to a part of the value.
@@ -172,33 +171,8 @@ impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
     }
 }
 
-macro_rules! mapped_guard_traits {
-    ([$($generics:tt)*] $guard:ty, $target:ty) => {
-        impl<$($generics)*> Deref for $guard {
-            type Target = $target;
-
-            #[inline]
-            fn deref(&self) -> &$target {
-                // SAFETY: the lock that guards `part` is held.
-                unsafe { &*self.part }
-            }
-        }
-
-        impl<$($generics)*> DerefMut for $guard {
-            #[inline]
-            fn deref_mut(&mut self) -> &mut $target {
-                // SAFETY: the lock that guards `part` is held, and this guard is borrowed
-                // exclusively.
-                unsafe { &mut *self.part }
-            }
-        }
-
-        format_as_target!([$($generics)*] $guard, $target);
-    };
-}
-
-mapped_guard_traits!([T: ?Sized] MappedMutexGuard<'_, T>, T);
-mapped_guard_traits!([T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U>, U);
+deref_to_part!(mut [T: ?Sized] MappedMutexGuard<'_, T>, T);
+deref_to_part!(mut [T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U>, U);
 
 /// The lock of a mutex whose value's type is no longer known. It unlocks when dropped.
 pub(super) struct Held<'a>(&'a RawLock);

@@ -4,13 +4,14 @@ mod future;
 mod guard;
 mod mapped;
 
+use std::fmt;
 use std::sync::Arc;
-use std::{error, fmt};
 
 pub use future::{Lock, LockOwned};
 pub use guard::{MutexGuard, OwnedMutexGuard};
 pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
 
+use super::guard::{TryLockError, debug_lock};
 use super::lock::RawLock;
 use super::wait::{Line, Resource};
 use crate::memory::shim::{UnsafeCell, const_fn};
@@ -179,27 +180,6 @@ impl<T: Default> Default for Mutex<T> {
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let guard = self.try_lock();
-        let locked = format_args!("<locked>");
-        let data: &dyn fmt::Debug = guard.as_ref().map_or(&locked, |guard| guard);
-        f.debug_struct("Mutex").field("data", data).finish()
+        debug_lock(f, "Mutex", self.try_lock())
     }
 }
-
-/// The error of [`Mutex::try_lock`]: someone else has the lock.
-///
-/// ```
-/// let mutex = async_tas::Mutex::new(());
-/// let _guard = mutex.try_lock().unwrap();
-/// assert_eq!(mutex.try_lock().unwrap_err().to_string(), "operation would block");
-/// ```
-#[derive(Debug)]
-pub struct TryLockError(());
-
-impl fmt::Display for TryLockError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("operation would block")
-    }
-}
-
-impl error::Error for TryLockError {}

@@ -1,12 +1,9 @@
 //! The futures that wait for a name.
 
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
 use super::{Name, Names, OwnedName};
-use crate::sync::wait::{Waiter, waiter_traits};
-use crate::trace::Site;
+use crate::sync::wait::{Waiter, taking_future};
 
 /// The future of [`Names::acquire`].
 ///
@@ -41,30 +38,15 @@ pub struct Acquire<'a>(Waiter<&'a Names>);
 #[must_use = "futures do nothing unless polled"]
 pub struct AcquireOwned(Waiter<Arc<Names>>);
 
-macro_rules! acquire_future {
-    ($future:ident $(<$life:lifetime>)?, $pool:ty, $name:ty) => {
-        impl $(<$life>)? $future $(<$life>)? {
-            #[inline]
-            #[track_caller]
-            pub(super) fn new(pool: $pool) -> Self {
-                Self(Waiter::new(pool, Site::caller()))
-            }
-        }
-
-        impl $(<$life>)? Future for $future $(<$life>)? {
-            type Output = $name;
-
-            #[inline]
-            fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<$name> {
-                // SAFETY: the grant is fresh from this pool.
-                let name = |pool, grant| unsafe { <$name>::new(pool, grant) };
-                self.0.poll_budgeted(cx, |pool| pool.table.try_win(), name)
-            }
-        }
-    };
-}
-
-acquire_future!(Acquire<'a>, &'a Names, Name<'a>);
-acquire_future!(AcquireOwned, Arc<Names>, OwnedName);
-waiter_traits!([] Acquire<'_>);
-waiter_traits!([] AcquireOwned);
+taking_future!(
+    ['a] Acquire<'a>, &'a Names => Name<'a>,
+    |pool| pool.table.try_win(),
+    // SAFETY: the grant is fresh from this pool.
+    |pool, grant| unsafe { Name::new(pool, grant) },
+);
+taking_future!(
+    [] AcquireOwned, Arc<Names> => OwnedName,
+    |pool| pool.table.try_win(),
+    // SAFETY: the grant is fresh from this pool.
+    |pool, grant| unsafe { OwnedName::new(pool, grant) },
+);

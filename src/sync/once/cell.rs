@@ -1,13 +1,16 @@
 //! The once cell: an election picks each initializer.
 
+use std::convert::Infallible;
 use std::{error, fmt, mem};
 
 use futures_core::FusedFuture;
 
 use super::init::GetOrInit;
-use super::slot::{Found, Slot};
+use super::slot::{Claim, Found, Slot};
 use super::watch::Wait;
 use crate::memory::shim::{const_fn, constant};
+use crate::sync::wait::{Waiter, block_on};
+use crate::trace::Site;
 
 /// A cell that is written once, with the interface of `tokio::sync::OnceCell`, on any executor.
 ///
@@ -147,6 +150,63 @@ impl<T> OnceCell<T> {
     /// Dropping the future has no effect.
     pub fn wait(&self) -> Wait<'_, T> {
         Wait::new(&self.0)
+    }
+
+    /// Like [`wait`](Self::wait), but blocks the thread.
+    ///
+    /// The blocking methods are for plain threads that share the cell with tasks. Inside a task they
+    /// stall the executor's thread, and can deadlock it.
+    pub fn wait_blocking(&self) -> &T {
+        self.get().unwrap_or_else(|| self.wait().block())
+    }
+
+    /// Like [`get_or_init`](Self::get_or_init), but [blocks the thread](Self::wait_blocking).
+    ///
+    /// ```
+    /// let cell = async_tas::OnceCell::new();
+    /// assert_eq!(cell.get_or_init_blocking(|| 1), &1);
+    /// assert_eq!(cell.set_blocking(2), Err(2));
+    /// ```
+    #[track_caller]
+    pub fn get_or_init_blocking(&self, f: impl FnOnce() -> T) -> &T {
+        let Ok(value) = self.get_or_try_init_blocking(|| Ok::<T, Infallible>(f()));
+        value
+    }
+
+    /// Like [`get_or_try_init`](Self::get_or_try_init), but [blocks the thread](Self::wait_blocking).
+    ///
+    /// # Errors
+    ///
+    /// That of `f`, if this call ran it.
+    #[track_caller]
+    pub fn get_or_try_init_blocking<E>(&self, f: impl FnOnce() -> Result<T, E>) -> Result<&T, E> {
+        match self.claim_blocking() {
+            Found::Full(value) => Ok(value),
+            Found::Vacant(claim) => f().map(|value| claim.fill(value)),
+        }
+    }
+
+    /// Like [`set`](Self::set), but [blocks the thread](Self::wait_blocking) while an initializer runs,
+    /// and fills the cell if that does not.
+    ///
+    /// # Errors
+    ///
+    /// Gives `value` back if the cell is full.
+    #[track_caller]
+    pub fn set_blocking(&self, value: T) -> Result<&T, T> {
+        match self.claim_blocking() {
+            Found::Full(_) => Err(value),
+            Found::Vacant(claim) => Ok(claim.fill(value)),
+        }
+    }
+
+    #[track_caller]
+    fn claim_blocking(&self) -> Found<'_, T, Claim<'_, T>> {
+        if let Some(value) = self.get() {
+            return Found::Full(value);
+        }
+        let mut waiter = Waiter::new(&self.0, Site::caller());
+        block_on(|cx| waiter.poll_take(cx, |&slot| slot.try_claim(), |_, found| found))
     }
 
     /// Takes the value out, if there is one.

@@ -13,10 +13,10 @@ use crate::sync::wait::Waiter;
 use crate::trace::Site;
 
 /// An enum, so that the closure and the future that it makes share their space.
+#[allow(private_interfaces, reason = "only this file looks inside")]
 #[pin_project(project = Projected)]
-enum Init<'a, T, F, Fut> {
+pub(in crate::sync) enum Init<'a, T, F, Fut> {
     Waiting {
-        slot: &'a Slot<T>,
         waiter: Waiter<&'a Slot<T>>,
         start: Option<F>,
     },
@@ -44,8 +44,29 @@ impl<T, F, Fut> Drop for EndOnDrop<'_, '_, T, F, Fut> {
 // function. So whatever holds a copy of the closure or the future is a short function of its own.
 impl<'a, T, F, Fut> Init<'a, T, F, Fut> {
     #[inline]
-    fn end(mut self: Pin<&mut Self>) {
+    pub(in crate::sync) fn end(mut self: Pin<&mut Self>) {
         self.set(Init::Done);
+    }
+
+    pub(in crate::sync) fn is_done(&self) -> bool {
+        matches!(self, Init::Done)
+    }
+
+    /// One that is pending until it is given a cell to [`bind`](Self::bind) to.
+    #[inline]
+    #[track_caller]
+    pub(in crate::sync) fn unbound(start: F) -> Self {
+        Init::Waiting {
+            waiter: Waiter::unbound(Site::caller()),
+            start: Some(start),
+        }
+    }
+
+    #[inline]
+    pub(in crate::sync) fn bind(self: Pin<&mut Self>, slot: &'a Slot<T>) {
+        if let Projected::Waiting { waiter, .. } = self.project() {
+            waiter.run(slot, false);
+        }
     }
 }
 
@@ -73,14 +94,15 @@ impl<'a, T, F: FnOnce() -> Fut, Fut: Future> Init<'a, T, F, Fut> {
         std::mem::forget(ending);
     }
 
+    /// `into_result` runs when the initializer has ended, and before the slot is filled.
     #[inline]
-    fn poll<E>(
+    pub(in crate::sync) fn poll<E>(
         mut self: Pin<&mut Self>,
         cx: &mut Context<'_>,
         into_result: impl FnOnce(Fut::Output) -> Result<T, E>,
     ) -> Poll<Result<&'a T, E>> {
-        if let Projected::Waiting { slot, waiter, .. } = self.as_mut().project() {
-            let found = match slot.get() {
+        if let Projected::Waiting { waiter, .. } = self.as_mut().project() {
+            let found = match waiter.handle().and_then(|&slot| slot.get()) {
                 Some(value) => Found::Full(value),
                 None => {
                     ready!(waiter.poll_budgeted(cx, |&slot| slot.try_claim(), |_, found| found))
@@ -123,7 +145,6 @@ impl<'a, T, F, Fut, const FALLIBLE: bool> GetOrInit<'a, T, F, Fut, FALLIBLE> {
     #[track_caller]
     pub(super) fn new(slot: &'a Slot<T>, start: F) -> Self {
         Self(Init::Waiting {
-            slot,
             waiter: Waiter::new(slot, Site::caller()),
             start: Some(start),
         })
@@ -162,14 +183,14 @@ where
     Self: Future,
 {
     fn is_terminated(&self) -> bool {
-        matches!(self.0, Init::Done)
+        self.0.is_done()
     }
 }
 
 impl<T, F, Fut, const FALLIBLE: bool> fmt::Debug for GetOrInit<'_, T, F, Fut, FALLIBLE> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("GetOrInit")
-            .field("done", &matches!(self.0, Init::Done))
+            .field("done", &self.0.is_done())
             .finish_non_exhaustive()
     }
 }

@@ -12,3 +12,4 @@ pub use candidate::Elect;
 pub use cell::{OnceCell, SetError};
 pub use election::{Election, Role};
 pub use watch::Wait;
+pub(super) use {init::Init, slot::Slot};

@@ -10,7 +10,7 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 use crate::sync::lock::RawLock;
 use crate::sync::wait::{ENDLESS, Line, Resource};
 
-pub(super) struct Slot<T> {
+pub(in crate::sync) struct Slot<T> {
     ready: AtomicBool,
     /// Whether the takers in line wait for the heats of a `Contest`, and not for this lock.
     behind_heats: bool,
@@ -33,7 +33,7 @@ pub(super) struct Claim<'a, T>(&'a Slot<T>);
 impl<T> Slot<T> {
     const_fn! {
         #[inline]
-        pub(super) fn new(value: Option<T>) -> Self {
+        pub(in crate::sync) fn new(value: Option<T>) -> Self {
             Self {
                 ready: AtomicBool::new(value.is_some()),
                 behind_heats: false,
@@ -52,7 +52,7 @@ impl<T> Slot<T> {
     }
 
     #[inline]
-    pub(super) fn get(&self) -> Option<&T> {
+    pub(in crate::sync) fn get(&self) -> Option<&T> {
         // SAFETY: `ready` is set only after the value is written, and the load acquires that write.
         let read = |value: *const Option<T>| unsafe { (*value).as_ref().unwrap_unchecked() };
         self.ready
@@ -65,7 +65,7 @@ impl<T> Slot<T> {
         self.value.with_mut(|value| unsafe { (*value).as_mut() })
     }
 
-    pub(super) fn into_inner(self) -> Option<T> {
+    pub(in crate::sync) fn into_inner(self) -> Option<T> {
         self.value.into_inner()
     }
 

@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 
 use super::slot::Slot;
 use crate::budget;
-use crate::sync::wait::{Waiter, waiter_traits};
+use crate::sync::wait::{Waiter, block_on, waiter_traits};
 use crate::trace::Site;
 
 /// The future of [`OnceCell::wait`](crate::OnceCell::wait) and
@@ -28,6 +28,10 @@ pub struct Wait<'a, T>(Waiter<&'a Slot<T>>);
 impl<'a, T> Wait<'a, T> {
     pub(super) fn new(slot: &'a Slot<T>) -> Self {
         Self(Waiter::new(slot, Site::caller()))
+    }
+
+    pub(super) fn block(mut self) -> &'a T {
+        block_on(|cx| self.0.poll_watch(cx, |&slot| slot.get()))
     }
 }
 

@@ -8,6 +8,7 @@ use std::task::Waker;
 use std::time::{Duration, Instant};
 
 use super::background::{Background, Job, TICK};
+use super::message::Call;
 use crate::trace::Origin;
 
 #[derive(Default)]
@@ -47,6 +48,11 @@ impl Chores {
         if let Some(origin) = origin {
             self.more().spare_origins.push(origin);
         }
+    }
+
+    pub(super) fn drop_call(&mut self, call: Call) {
+        self.drop_waker(Some(call.waker));
+        self.drop_origin(call.origin);
     }
 
     pub(super) fn report(&mut self, origin: Option<Origin>) {

@@ -1,10 +1,10 @@
 //! What the callers of one object share while some of them wait.
 //!
-//! No wake-up is lost, because of this invariant: if a unit of the thing is free and a waiter is
-//! asleep, then someone has a turn, or some thread is about to offer the unit. Two sides keep it.
+//! No wake-up is lost, because of this invariant: if enough of the thing is free for the oldest
+//! sleeper, then someone has a turn, or some thread is about to offer it. Two sides keep it.
 //!
 //! - A release frees the thing, and then glances at the desk. It makes an offer unless the desk is
-//!   idle and shows no sleeper, or a turn for each free unit.
+//!   idle and shows no sleeper, or turns for all that is free.
 //! - A waiter that sleeps or leaves makes its request, and then looks at the thing. If that is free,
 //!   it does what a release does.
 //!
@@ -13,18 +13,16 @@
 //! always has a tick to come, unless the thing was found held: then any free unit is offered.
 
 use std::sync::{Arc, Weak};
-use std::task::Waker;
 use std::time::Duration;
 
 use super::background::{Background, Job, TICK};
 use super::chores::Chores;
 use super::desk::Desk;
-use super::message::{ENDLESS, Notices, Request, Summary};
+use super::message::{Call, ENDLESS, Notices, Request, Summary};
 use super::queue::{LONE_OVERTAKES, Queue};
 use super::roster::Ticket;
 use crate::memory::shim::atomic::{AtomicI32, Ordering};
 use crate::memory::shim::{self, AtomicU64, unmodelled};
-use crate::trace::Origin;
 
 /// It knows nothing of its object, which may move or go before the watcher comes.
 pub(super) struct Hall {
@@ -103,19 +101,16 @@ impl Hall {
     }
 
     #[inline(never)]
-    pub(super) fn join(
-        self: &Arc<Self>,
-        ticket: Ticket,
-        waker: Waker,
-        origin: Option<Origin>,
-        look: Look<'_>,
-    ) {
-        self.change(Request::Join(ticket, waker, origin), Some(look));
+    pub(super) fn join(self: &Arc<Self>, ticket: Ticket, call: Call, look: Look<'_>) {
+        self.change(Request::Join(ticket, call), Some(look));
     }
 
     #[inline(never)]
     pub(super) fn leave(self: &Arc<Self>, ticket: Ticket, look: Look<'_>) {
-        self.change(Request::Leave(ticket), Some(look));
+        // Once the thing is final the queue forgets everyone, and a later request's look does too.
+        if !self.has_called(Ticket::MAX) {
+            self.change(Request::Leave(ticket), Some(look));
+        }
     }
 
     /// Makes any other request. A waiter's needs a `look`.
@@ -191,6 +186,10 @@ impl super::paused::Urgent for Hall {
     #[inline]
     fn is_urgent(&self) -> bool {
         self.glance().is_none_or(Summary::needs_rescue) || self.ticking.load(Ordering::SeqCst)
+    }
+
+    fn hurry(self: &Arc<Self>) {
+        self.tell(Request::Hurry, None);
     }
 
     fn held(&self) -> &unmodelled::AtomicBool {

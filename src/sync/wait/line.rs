@@ -1,5 +1,6 @@
 //! An object's side of waiting, which costs it one null pointer until the first waiter comes.
 
+use std::ops::Deref;
 use std::sync::Arc;
 
 use super::hall::Hall;
@@ -18,10 +19,42 @@ pub(in crate::sync) trait Resource {
         false
     }
 
-    /// How many callers could have the thing now, by `SeqCst` loads, or [`ENDLESS`].
+    /// How many units of the thing are free, by `SeqCst` loads, or [`ENDLESS`].
     ///
     /// It may leave out only units that were held or being won at some time during this call.
     fn supply(&self) -> usize;
+}
+
+/// A caller's reference to a resource, and how much of it the caller wants.
+pub(in crate::sync) trait Handle: Deref<Target: Resource> {
+    /// A caller that wants none is never kept waiting.
+    #[inline(always)]
+    fn demand(&self) -> usize {
+        1
+    }
+}
+
+impl<R: Resource + ?Sized> Handle for &R {}
+impl<R: Resource + ?Sized> Handle for Arc<R> {}
+
+/// The handle `H`, for a number of units at once.
+#[derive(Clone)]
+pub(in crate::sync) struct Many<H>(pub(in crate::sync) H, pub(in crate::sync) u32);
+
+impl<H: Deref> Deref for Many<H> {
+    type Target = H::Target;
+
+    #[inline(always)]
+    fn deref(&self) -> &H::Target {
+        &self.0
+    }
+}
+
+impl<H: Handle> Handle for Many<H> {
+    #[inline(always)]
+    fn demand(&self) -> usize {
+        self.1 as usize
+    }
 }
 
 /// An object's waiters.

@@ -8,11 +8,19 @@ use crate::trace::Origin;
 /// The supply of a thing that has become final, so that every waiter may have it.
 pub(in crate::sync) const ENDLESS: usize = usize::MAX;
 
+/// A call that must wait.
+pub(super) struct Call {
+    pub(super) waker: Waker,
+    pub(super) origin: Option<Origin>,
+    /// The units that it needs at once, at least 1.
+    pub(super) demand: usize,
+}
+
 pub(super) enum Request {
     /// A caller has found that it must wait.
-    Join(Ticket, Waker, Option<Origin>),
+    Join(Ticket, Call),
     /// A waiter has been polled, and must wait on.
-    Sleep(Ticket, Waker, Option<Origin>),
+    Sleep(Ticket, Call),
     /// The same for a waiter that only wants to see a final value, and so never has a turn.
     Watch(Ticket, Waker),
     /// A caller that takes part in a long election wants to be reported if that stalls.
@@ -25,6 +33,9 @@ pub(super) enum Request {
     Stalled,
     /// The watcher's answer to a reminder, a tick or more after it.
     Tick,
+    /// A paused clock is being held, so what can be done without a tick should be.
+    #[allow(dead_code, reason = "only tokio has such a clock")]
+    Hurry,
     /// The answer to a reminder if there can be no watcher.
     Unwatched,
 }
@@ -37,20 +48,17 @@ impl Summary {
     const SLEEPERS: usize = 1;
     const WANTS_OFFERS: usize = 2;
     const NEEDS_RESCUE: usize = 4;
-    const TURN: usize = 8;
+    const KEPT: usize = 8;
+    /// To understate what is kept only costs an offer. The desk needs one bit of the word.
+    const MOST_KEPT: u64 = (usize::MAX / 2 / Self::KEPT) as u64;
 
     #[inline]
-    pub(super) fn new(
-        sleepers: bool,
-        turns: usize,
-        needs_rescue: bool,
-        wants_offers: bool,
-    ) -> Self {
+    pub(super) fn new(sleepers: bool, kept: u64, needs_rescue: bool, wants_offers: bool) -> Self {
         Self(
             usize::from(sleepers) * Self::SLEEPERS
                 + usize::from(wants_offers) * Self::WANTS_OFFERS
                 + usize::from(needs_rescue) * Self::NEEDS_RESCUE
-                + turns * Self::TURN,
+                + kept.min(Self::MOST_KEPT) as usize * Self::KEPT,
         )
     }
 
@@ -60,10 +68,16 @@ impl Summary {
         self.0 == 0
     }
 
-    /// Whether one waiter has a turn, and nobody else is in line.
+    /// Whether every turn was given in order, or else only one with this `demand` is in line.
     #[inline]
-    pub(super) fn is_lone_turn(self) -> bool {
-        self.0 & !Self::WANTS_OFFERS == Self::TURN
+    pub(super) fn is_orderly(self, demand: usize) -> bool {
+        self.0 & Self::WANTS_OFFERS == 0 || (!self.has_sleepers() && self.0 / Self::KEPT == demand)
+    }
+
+    /// Whether `demand` can be met from `supply`, with enough left for everyone in line.
+    #[inline]
+    pub(super) fn can_spare(self, demand: usize, supply: impl FnOnce() -> usize) -> bool {
+        !self.has_sleepers() && supply().saturating_sub(self.0 / Self::KEPT) >= demand
     }
 
     #[inline]
@@ -83,7 +97,7 @@ impl Summary {
     #[inline]
     pub(super) fn kept(self) -> usize {
         match self.0 & Self::WANTS_OFFERS {
-            0 => self.0 / Self::TURN,
+            0 => self.0 / Self::KEPT,
             _ => 0,
         }
     }

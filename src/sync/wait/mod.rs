@@ -7,7 +7,7 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | [`waiter`] | One caller's side: try, or sleep |
+//! | [`waiter`], [`future`] | One caller's side: try, or sleep |
 //! | [`line`] | An object's side: a pointer to its hall, and what a release does |
 //! | [`hall`] | What the callers of one object share, and why no wake-up is lost |
 //! | [`queue`], [`message`] | The rules of the line, as a plain data structure |
@@ -25,6 +25,7 @@ mod blocking;
 mod chores;
 #[allow(unsafe_code)]
 mod desk;
+mod future;
 mod hall;
 #[allow(unsafe_code)]
 mod inbox;
@@ -40,26 +41,7 @@ mod waiter;
 mod tests;
 
 pub(super) use blocking::block_on;
-pub(super) use line::{Line, Resource};
+pub(super) use future::{taking_future, waiter_traits};
+pub(super) use line::{Line, Many, Resource};
 pub(super) use message::ENDLESS;
 pub(super) use waiter::Waiter;
-
-/// `FusedFuture` and `Debug` for a future whose field `0` has an `is_done` method.
-macro_rules! waiter_traits {
-    ([$($generics:tt)*] $name:ident $(<$($parameter:tt),*>)?) => {
-        impl<$($generics)*> futures_core::FusedFuture for $name $(<$($parameter),*>)? {
-            fn is_terminated(&self) -> bool {
-                self.0.is_done()
-            }
-        }
-
-        impl<$($generics)*> std::fmt::Debug for $name $(<$($parameter),*>)? {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                f.debug_struct(stringify!($name))
-                    .field("done", &self.0.is_done())
-                    .finish_non_exhaustive()
-            }
-        }
-    };
-}
-pub(super) use waiter_traits;

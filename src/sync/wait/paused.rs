@@ -9,6 +9,9 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 pub(super) trait Urgent: Send + Sync + 'static {
     fn is_urgent(&self) -> bool;
 
+    /// Does what need not wait for real time to pass.
+    fn hurry(self: &Arc<Self>);
+
     /// Is set while a task holds the clock for this.
     fn held(&self) -> &AtomicBool;
 }
@@ -24,6 +27,7 @@ pub(super) fn hold_clock(cause: &Arc<impl Urgent>) {
         return;
     }
     runtime.spawn(std::future::poll_fn(move |cx| {
+        hold.iter().for_each(|hold| hold.0.hurry());
         // The hold is given up before each look, so a thread that relied on it is not let down.
         let cause = hold.take().map(|hold| hold.0.clone());
         hold = cause.filter(|cause| cause.is_urgent()).and_then(Hold::take);

@@ -87,14 +87,26 @@ impl<V> Roster<V> {
         Some(value)
     }
 
+    /// The oldest of all, if that is a stray.
+    #[inline(always)]
+    fn leading_stray(&self) -> Option<&V> {
+        let (&stray, value) = self.strays.first_key_value()?;
+        let leads = self.row.front().is_none_or(|&(oldest, _)| stray < oldest);
+        leads.then_some(value)
+    }
+
+    #[inline(always)]
+    pub(super) fn oldest(&self) -> Option<&V> {
+        self.leading_stray()
+            .or_else(|| self.row.front()?.1.as_ref())
+    }
+
     #[inline(always)]
     pub(super) fn pop_oldest(&mut self) -> Option<(Ticket, V)> {
-        if let Some((&stray, _)) = self.strays.first_key_value() {
-            if self.row.front().is_none_or(|&(oldest, _)| stray < oldest) {
-                return self.strays.pop_first();
-            }
+        match self.leading_stray() {
+            Some(_) => self.strays.pop_first(),
+            None => self.pop_row(),
         }
-        self.pop_row()
     }
 
     #[inline(always)]
@@ -158,6 +170,7 @@ mod tests {
                 roster.has_older_than(ticket),
                 tree.range(..ticket).next().is_some()
             );
+            assert_eq!(roster.oldest(), tree.values().next());
             assert!(roster.row.len() <= 2 * tree.len());
         }
         assert!(roster.drain().eq(tree) && roster.is_empty());

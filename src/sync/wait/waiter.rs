@@ -1,10 +1,10 @@
 //! One caller's side of waiting: take the thing if it may, or else sleep in line.
 
-use std::ops::Deref;
 use std::task::{Context, Poll, ready};
 
-use super::line::Resource;
-use super::message::{Request, Summary};
+use super::hall::Hall;
+use super::line::{Handle, Resource};
+use super::message::{Call, Request, Summary};
 use super::roster::Ticket;
 use crate::budget;
 use crate::trace::Site;
@@ -19,7 +19,7 @@ const TURN_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 64 };
 const SPINS_BETWEEN_LOOKS: u32 = 2;
 
 /// A wait for the resource behind the reference or `Arc` `H`.
-pub(in crate::sync) struct Waiter<H: Deref<Target: Resource>> {
+pub(in crate::sync) struct Waiter<H: Handle> {
     /// `None` once the wait is over.
     handle: Option<H>,
     /// `Some` while the line knows of this caller.
@@ -27,7 +27,7 @@ pub(in crate::sync) struct Waiter<H: Deref<Target: Resource>> {
     site: Site,
 }
 
-impl<H: Deref<Target: Resource>> Waiter<H> {
+impl<H: Handle> Waiter<H> {
     #[inline]
     pub(in crate::sync) fn new(handle: H, site: Site) -> Self {
         Self {
@@ -35,6 +35,21 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
             ticket: None,
             site,
         }
+    }
+
+    /// One that waits for nothing until it is told to [`run`](Self::run).
+    #[inline]
+    pub(in crate::sync) fn unbound(site: Site) -> Self {
+        Self {
+            handle: None,
+            ticket: None,
+            site,
+        }
+    }
+
+    #[inline]
+    pub(in crate::sync) fn handle(&self) -> Option<&H> {
+        self.handle.as_ref()
     }
 
     #[inline]
@@ -73,7 +88,7 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
     /// for which nobody has ever waited has no line, and is spared the cost of one.
     #[cold]
     fn keep_place(&mut self, cx: &mut Context<'_>) {
-        let contended = |handle: &H| handle.line().hall().is_some();
+        let contended = |handle: &H| handle.line().hall().is_some() && handle.demand() > 0;
         if self.ticket.is_none() && self.handle.as_ref().is_some_and(contended) {
             self.sleep(cx);
         }
@@ -114,26 +129,37 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
             return Poll::Ready(grant);
         }
         self.sleep(cx);
-        // If the thing came free meanwhile, this caller may have called itself. With anyone else in
-        // line it goes through the executor all the same, which keeps their order.
-        let alone = |handle: &&H| {
+        // If the thing came free meanwhile, this caller may have called itself. Where there is no
+        // watcher everyone is called, and only a pass through the executor keeps their order.
+        let is_next = |handle: &&H| {
             let summary = handle.line().hall().and_then(|hall| hall.glance());
-            summary.is_some_and(Summary::is_lone_turn) && self.was_called()
+            self.was_called() && summary.is_some_and(|it| it.is_orderly(handle.demand()))
         };
-        let grant = self.handle.as_ref().filter(alone).and_then(take);
+        let grant = self.handle.as_ref().filter(is_next).and_then(take);
         grant.map_or(Poll::Pending, Poll::Ready)
     }
 
-    /// Tries for the thing without a turn, if the line is empty or may still be overtaken.
+    /// Tries for the thing without a turn, if that takes nothing from those in line, or if they may
+    /// still be overtaken.
     #[inline(always)]
     fn out_of_turn<G>(handle: &H, take: impl Fn(&H) -> Option<G>) -> Option<G> {
-        let overtaken = handle.line().occupied();
+        let overtaken = handle
+            .line()
+            .occupied()
+            .filter(|hall| !Self::is_spared(handle, hall));
         if overtaken.is_some_and(|hall| !hall.may_overtake()) {
             return None;
         }
         let grant = take(handle)?;
         overtaken.inspect(|hall| hall.count_overtake());
         Some(grant)
+    }
+
+    #[inline]
+    fn is_spared(handle: &H, hall: &Hall) -> bool {
+        let demand = handle.demand();
+        let can_spare = |summary: Summary| summary.can_spare(demand, || handle.supply());
+        demand == 0 || hall.glance().is_some_and(can_spare)
     }
 
     /// The tries that come before a sleep. A newcomer has had one already.
@@ -158,15 +184,20 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
 
     #[inline]
     fn sleep(&mut self, cx: &mut Context<'_>) {
-        let (waker, origin) = (cx.waker().clone(), self.site.origin());
-        match (&self.handle, self.ticket) {
-            (Some(handle), None) => {
-                let hall = handle.line().open_hall(handle.can_stall());
-                let ticket = *self.ticket.insert(hall.draw_ticket());
-                hall.join(ticket, waker, origin, &|| handle.supply());
-            }
-            _ => self.request(|ticket| Request::Sleep(ticket, waker, origin)),
+        let Some(handle) = &self.handle else {
+            return;
+        };
+        let call = Call {
+            waker: cx.waker().clone(),
+            origin: self.site.origin(),
+            demand: handle.demand(),
+        };
+        if self.ticket.is_some() {
+            return self.request(|ticket| Request::Sleep(ticket, call));
         }
+        let hall = handle.line().open_hall(handle.can_stall());
+        let ticket = *self.ticket.insert(hall.draw_ticket());
+        hall.join(ticket, call, &|| handle.supply());
     }
 
     /// Waits until `look` finds a final value, without competing for the resource.
@@ -191,8 +222,9 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
         Poll::Ready(value)
     }
 
-    /// Starts over, for a caller that has taken the thing and may need it again. Until it
-    /// [leaves](Self::leave), it is reported if the line is told of a stall.
+    /// Starts over, for a caller that is not in line. If it `may_stall`, then until it
+    /// [leaves](Self::leave) it is reported when the line is told of a stall.
+    #[inline]
     pub(in crate::sync) fn run(&mut self, handle: H, may_stall: bool) {
         self.handle = Some(handle);
         if let Some(origin) = may_stall.then(|| self.site.origin()).flatten() {
@@ -225,7 +257,7 @@ impl<H: Deref<Target: Resource>> Waiter<H> {
     }
 }
 
-impl<H: Deref<Target: Resource>> Drop for Waiter<H> {
+impl<H: Handle> Drop for Waiter<H> {
     #[inline]
     fn drop(&mut self) {
         self.leave();

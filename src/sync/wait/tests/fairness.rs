@@ -146,6 +146,6 @@ fn grants_of_a_spare_name_earn_no_overtakes_for_the_last() {
         let _spare = finish(names.acquire());
         Task::new(names.acquire()).poll().is_some()
     };
-    assert_eq!((0..1000).filter(took_the_last).count(), 16);
+    assert_eq!((0..1000).filter(took_the_last).count(), 32);
     assert!(waiter.poll().is_some());
 }

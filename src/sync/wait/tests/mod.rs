@@ -2,6 +2,7 @@
 //!
 //! What depends on real time and real executors is tested in `tests/primitives`.
 
+mod demands;
 mod fairness;
 mod order;
 mod rescue;

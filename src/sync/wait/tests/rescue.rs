@@ -4,7 +4,7 @@ use super::{for_each_lock, refuse_to_watch, stop_time, tick};
 use crate::sync::support::{Task, finish};
 use crate::{Mutex, Names};
 
-fn ticks_until_woken<F: Future>(task: &Task<F>) -> usize {
+pub(super) fn ticks_until_woken<F: Future>(task: &Task<F>) -> usize {
     (0..)
         .take_while(|_| !task.is_woken())
         .inspect(|_| assert!(tick()))
@@ -201,5 +201,18 @@ fn slow_executor_gets_no_wake_up_after_one_has_found_the_thing_held() {
         drop(held);
         assert!(ticks_until_woken(&slow[0]) <= 2);
         assert!(slow[0].poll().is_some());
+    });
+}
+
+#[test]
+fn caller_that_never_stays_for_a_tick_still_gets_past_a_parked_one() {
+    for_each_lock(|take| {
+        let held = finish(take());
+        let _parked = Task::asleep(take());
+        drop(held);
+        assert!(tick());
+        drop(Task::asleep(take()));
+        assert!(tick());
+        assert!(Task::new(take()).poll().is_some());
     });
 }

@@ -1,0 +1,146 @@
+//! A lock that writers elect for, with a count of readers beside it.
+//!
+//! A reader joins the count and then reads the door. A writer closes the door by winning, and then
+//! reads the count. All four accesses are `SeqCst`, so at least one sees the other, and backs out. To
+//! back out is a release like any other, since a waiter's look may have seen the attempt.
+//!
+//! For the line, a reader needs one unit and a writer all of them.
+
+use std::mem::ManuallyDrop;
+use std::ptr;
+
+use crate::memory::shim::atomic::{AtomicU32, Ordering};
+use crate::memory::shim::{after_register_store, const_fn};
+use crate::sync::rounds::Rounds;
+use crate::sync::wait::Line;
+
+pub(super) struct RawRwLock {
+    writers: Rounds,
+    readers: AtomicU32,
+    pub(super) max_readers: u32,
+    pub(super) line: Line,
+}
+
+impl RawRwLock {
+    const_fn! {
+        #[inline]
+        pub(super) fn new(max_readers: u32) -> Self {
+            Self {
+                writers: Rounds::new(),
+                readers: AtomicU32::new(0),
+                max_readers,
+                line: Line::new(),
+            }
+        }
+    }
+
+    #[inline]
+    fn readers(&self) -> u32 {
+        self.readers.load(Ordering::SeqCst)
+    }
+
+    #[inline]
+    pub(super) fn supply(&self) -> usize {
+        match self.writers.is_open() {
+            true => self.max_readers.saturating_sub(self.readers()) as usize,
+            false => 0,
+        }
+    }
+
+    #[inline]
+    pub(super) fn try_read(&self) -> Option<()> {
+        let one_more = |readers| (readers < self.max_readers).then(|| readers + 1);
+        self.writers.is_open().then_some(())?;
+        // Counting: there is no one winner among readers.
+        self.readers
+            .fetch_update(Ordering::SeqCst, Ordering::SeqCst, one_more)
+            .ok()?;
+        after_register_store();
+        // A writer that has downgraded since the count was read may have taken the last place.
+        if self.writers.is_open() && self.readers() <= self.max_readers {
+            return Some(());
+        }
+        self.back_out_of_reading();
+        None
+    }
+
+    #[cold]
+    fn back_out_of_reading(&self) {
+        self.end_reading();
+    }
+
+    #[inline]
+    fn end_reading(&self) {
+        self.readers.fetch_sub(1, Ordering::SeqCst);
+        after_register_store();
+        self.line.released(|| self.supply());
+    }
+
+    /// Not inlined into users' code: the unrolled fast lane is a few hundred bytes.
+    #[inline(never)]
+    pub(super) fn try_write(&self) -> Option<()> {
+        (self.readers() == 0 && self.writers.try_win()).then_some(())?;
+        if self.readers() == 0 {
+            return Some(());
+        }
+        // SAFETY: this caller has just won.
+        unsafe { self.end_writing() };
+        None
+    }
+
+    /// # Safety
+    ///
+    /// The caller has won the writers' current round, and gives it up.
+    #[inline]
+    unsafe fn end_writing(&self) {
+        // SAFETY: promised by the caller.
+        unsafe { self.writers.open_next() };
+        self.line.released(|| self.supply());
+    }
+}
+
+/// A way to reach one lock, which is the same each time.
+pub(super) trait Reach {
+    fn raw(&self) -> &RawRwLock;
+}
+
+impl Reach for &RawRwLock {
+    #[inline]
+    fn raw(&self) -> &RawRwLock {
+        self
+    }
+}
+
+/// A reader's hold on the lock, which ends when this is dropped.
+pub(super) struct Reading<H: Reach>(pub(super) H);
+
+/// The writer's hold on the lock, which ends when this is dropped.
+pub(super) struct Writing<H: Reach>(pub(super) H);
+
+impl<H: Reach> Writing<H> {
+    /// Becomes a reader before the door opens, so that no writer comes between.
+    #[inline]
+    pub(super) fn downgrade(self) -> Reading<H> {
+        self.0.raw().readers.fetch_add(1, Ordering::SeqCst);
+        // SAFETY: the handle is read once from a value that is never dropped.
+        let reading = Reading(unsafe { ptr::read(&ManuallyDrop::new(self).0) });
+        // SAFETY: this was the writer's hold.
+        unsafe { reading.0.raw().end_writing() };
+        reading
+    }
+}
+
+impl<H: Reach> Drop for Reading<H> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.raw().end_reading();
+    }
+}
+
+impl<H: Reach> Drop for Writing<H> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this value is made only for a `try_write` that succeeded.
+        unsafe { self.0.raw().end_writing() }
+    }
+}
