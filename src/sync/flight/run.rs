@@ -98,25 +98,24 @@ where
         let Some(Seat { flight: seated, .. }) = call.1 else {
             return Poll::Pending;
         };
-        // The flight is closed before it is filled, so no call that begins later gets its value.
-        let close = |_: &V| seated.iter().for_each(|flight| table.close(flight));
-        let ended = call
-            .0
-            .as_mut()
-            .poll(cx, |output| into_result(output).inspect(close));
-        let Poll::Ready(result) = ended else {
+        // The flight is closed before it is filled, so no call that begins later gets its value. A
+        // caller that is alone in it has nobody to fill it for.
+        let is_alone = || seated.as_ref().is_some_and(|flight| table.close(flight));
+        let share = |output| match into_result(output) {
+            Ok(value) if !is_alone() => Ok(value),
+            own => Err(own),
+        };
+        let Poll::Ready(shared) = call.0.as_mut().poll(cx, share) else {
             std::mem::forget(call);
             return Poll::Pending;
         };
-        result?;
-        // The last caller needs no clone. `init` has ended, since it was ready.
-        let value = seated
-            .take()
-            .and_then(|flight| match Arc::try_unwrap(flight) {
-                Ok(flight) => flight.slot.into_inner(),
-                Err(flight) => flight.slot.get().cloned(),
-            });
-        value.map_or(Poll::Pending, |value| Poll::Ready(Ok(value)))
+        // `init` has ended, since it was ready.
+        let value = match shared {
+            Ok(value) => value.clone(),
+            Err(own) => own?,
+        };
+        *seated = None;
+        Poll::Ready(Ok(value))
     }
 }
 

@@ -7,7 +7,7 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::sync::{Arc, PoisonError};
 
-use hashbrown::HashTable;
+use hashbrown::hash_table::{Entry as Place, HashTable};
 
 use crate::memory::shim::{Mutex, MutexGuard};
 use crate::sync::once::Slot;
@@ -55,13 +55,15 @@ impl<K, V> Table<K, V> {
         self.shards[(hash >> 40) as usize % SHARDS].lock()
     }
 
-    /// Ends a flight, so that the next call for its key begins another.
-    pub(super) fn close(&self, flight: &Arc<Flight<K, V>>) {
+    /// Ends a flight, so that the next call for its key begins another. Says whether the caller is
+    /// known to be its only one.
+    pub(super) fn close(&self, flight: &Arc<Flight<K, V>>) -> bool {
         self.remove_if(
             flight.hash,
             |entry| Arc::ptr_eq(&entry.flight, flight),
             |_| true,
-        );
+        )
+        .is_some_and(|entry| entry.callers == 1)
     }
 
     /// Counts a caller out of a flight, which ends with its last.
@@ -101,18 +103,22 @@ impl<K: Hash + Eq, V> Table<K, V> {
     pub(super) fn join(&self, key: K) -> (Arc<Flight<K, V>>, Option<K>) {
         let hash = self.hasher.hash_one(&key);
         let mut shard = self.shard(hash);
-        if let Some(entry) = shard.find_mut(hash, |entry| entry.flight.key == key) {
-            entry.callers += 1;
-            return (entry.flight.clone(), Some(key));
+        let is_it = |entry: &Entry<K, V>| entry.flight.key == key;
+        match shard.entry(hash, is_it, |entry| entry.flight.hash) {
+            Place::Occupied(mut found) => {
+                found.get_mut().callers += 1;
+                (found.get().flight.clone(), Some(key))
+            }
+            Place::Vacant(place) => {
+                let slot = Slot::new(None);
+                let flight = Arc::new(Flight { key, hash, slot });
+                place.insert(Entry {
+                    flight: flight.clone(),
+                    callers: 1,
+                });
+                (flight, None)
+            }
         }
-        let slot = Slot::new(None);
-        let flight = Arc::new(Flight { key, hash, slot });
-        let entry = Entry {
-            flight: flight.clone(),
-            callers: 1,
-        };
-        shard.insert_unique(hash, entry, |entry| entry.flight.hash);
-        (flight, None)
     }
 
     pub(super) fn forget<Q: Hash + Eq + ?Sized>(&self, key: &Q)

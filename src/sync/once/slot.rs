@@ -12,7 +12,7 @@ use crate::sync::wait::{ENDLESS, Line, Resource};
 
 pub(in crate::sync) struct Slot<T> {
     ready: AtomicBool,
-    /// Whether the takers in line wait for the heats of a `Contest`, and not for this lock.
+    /// Whether the takers in line wait for the heats of a `Contest`. An onlooker may open the line.
     behind_heats: bool,
     value: UnsafeCell<Option<T>>,
     lock: RawLock,
@@ -52,7 +52,7 @@ impl<T> Slot<T> {
     }
 
     #[inline]
-    pub(in crate::sync) fn get(&self) -> Option<&T> {
+    pub(super) fn get(&self) -> Option<&T> {
         // SAFETY: `ready` is set only after the value is written, and the load acquires that write.
         let read = |value: *const Option<T>| unsafe { (*value).as_ref().unwrap_unchecked() };
         self.ready
@@ -65,7 +65,7 @@ impl<T> Slot<T> {
         self.value.with_mut(|value| unsafe { (*value).as_mut() })
     }
 
-    pub(in crate::sync) fn into_inner(self) -> Option<T> {
+    pub(super) fn into_inner(self) -> Option<T> {
         self.value.into_inner()
     }
 
@@ -129,12 +129,6 @@ impl<T> Resource for Slot<T> {
 
     #[inline]
     fn supply(&self) -> usize {
-        self.supply_or(|| {
-            if self.behind_heats {
-                0
-            } else {
-                self.lock.supply()
-            }
-        })
+        self.supply_or(|| self.lock.supply())
     }
 }

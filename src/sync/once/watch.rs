@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 
 use super::slot::Slot;
 use crate::budget;
-use crate::sync::wait::{Waiter, block_on, waiter_traits};
+use crate::sync::wait::{Many, Waiter, block_on, waiter_traits};
 use crate::trace::Site;
 
 /// The future of [`OnceCell::wait`](crate::OnceCell::wait) and
@@ -23,15 +23,15 @@ use crate::trace::Site;
 /// # });
 /// ```
 #[must_use = "futures do nothing unless polled"]
-pub struct Wait<'a, T>(Waiter<&'a Slot<T>>);
+pub struct Wait<'a, T>(Waiter<Many<&'a Slot<T>>>);
 
 impl<'a, T> Wait<'a, T> {
     pub(super) fn new(slot: &'a Slot<T>) -> Self {
-        Self(Waiter::new(slot, Site::caller()))
+        Self(Waiter::new(Many(slot, 0), Site::caller()))
     }
 
     pub(super) fn block(mut self) -> &'a T {
-        block_on(|cx| self.0.poll_watch(cx, |&slot| slot.get()))
+        block_on(|cx| self.0.poll_watch(cx, |&Many(slot, _)| slot.get()))
     }
 }
 
@@ -39,7 +39,7 @@ impl<'a, T> Future for Wait<'a, T> {
     type Output = &'a T;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<&'a T> {
-        budget::spend_if_ready(cx, |cx| self.0.poll_watch(cx, |&slot| slot.get()))
+        budget::spend_if_ready(cx, |cx| self.0.poll_watch(cx, |&Many(slot, _)| slot.get()))
     }
 }
 

@@ -3,6 +3,7 @@
 //! To wake or drop a waker runs users' code, which may be slow, may panic, and may come back into
 //! this crate. None of that may happen at the desk.
 
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::Waker;
 use std::time::{Duration, Instant};
@@ -17,7 +18,8 @@ pub(super) struct Chores {
     pub(super) remind: bool,
     /// Most changes wake one waiter or none, and have nothing else to do.
     first: Option<Waker>,
-    more: Option<Box<More>>,
+    /// `run` takes it, so no other path needs code to drop it.
+    more: ManuallyDrop<Option<Box<More>>>,
 }
 
 #[derive(Default)]

@@ -9,6 +9,11 @@ use std::panic::RefUnwindSafe;
 use super::inbox::Inbox;
 use crate::memory::shim::UnsafeCell;
 
+/// A clerk that is running is soon done, and a note would cost both threads more than these tries.
+/// Under loom they would only multiply the executions.
+const TRIES: u32 = if cfg!(async_tas_loom) { 0 } else { 32 };
+
+#[repr(C)]
 pub(super) struct Desk<S, R> {
     inbox: Inbox<R>,
     state: UnsafeCell<S>,
@@ -34,54 +39,49 @@ impl<S, R> Desk<S, R> {
         self.inbox.glance()
     }
 
-    /// Has `request` applied, by this thread or another. `apply` gives a summary of the new state.
-    ///
-    /// It must neither panic nor run users' code, since every later request depends on its return.
+    /// Takes the desk if it is free.
     #[inline(always)]
-    pub(super) fn submit(&self, request: R, mut apply: impl FnMut(&mut S, R) -> usize) {
-        if !self.inbox.try_enter() {
-            return self.submit_at_busy_desk(request, &mut apply);
-        }
-        // SAFETY: this thread has just become the clerk.
-        unsafe { self.serve(request, apply) }
+    pub(super) fn try_enter(&self) -> Option<Clerk<'_, S, R>> {
+        self.inbox.try_enter().then_some(Clerk(self))
     }
 
-    #[cold]
-    #[inline(never)]
-    fn submit_at_busy_desk(&self, request: R, apply: &mut dyn FnMut(&mut S, R) -> usize) {
-        if let Some(request) = self.inbox.enter(request) {
-            // SAFETY: the other clerk has left, and this thread has taken over.
-            unsafe { self.serve(request, apply) }
-        }
+    /// Leaves `request` for the clerk. If the desk comes free first, gives it back with the desk.
+    pub(super) fn enter(&self, request: R) -> Option<(Clerk<'_, S, R>, R)> {
+        let try_again = |_| {
+            std::hint::spin_loop();
+            self.inbox.try_enter()
+        };
+        let request = match (0..TRIES).any(try_again) {
+            true => request,
+            false => self.inbox.enter(request)?,
+        };
+        Some((Clerk(self), request))
     }
+}
 
-    /// # Safety
-    ///
-    /// The caller is the clerk, and ceases to be.
+/// The right to change the state. Its owner must neither panic nor run users' code before it leaves,
+/// since every later request depends on that.
+#[must_use = "a clerk that does not leave keeps the desk for ever"]
+pub(super) struct Clerk<'a, S, R>(&'a Desk<S, R>);
+
+impl<S, R> Clerk<'_, S, R> {
     #[inline(always)]
-    unsafe fn serve(&self, request: R, mut apply: impl FnMut(&mut S, R) -> usize) {
-        // SAFETY: only the clerk touches the state.
-        let summary = apply(self.state.with_mut(|state| unsafe { &mut *state }), request);
-        if !self.inbox.try_leave(summary) {
-            // SAFETY: this thread is still the clerk.
-            unsafe { self.serve_others(summary, &mut apply) }
-        }
+    pub(super) fn state(&mut self) -> &mut S {
+        // SAFETY: a `Clerk` is made only for the inbox's clerk, and is used up when that leaves.
+        self.0.state.with_mut(|state| unsafe { &mut *state })
     }
 
-    /// # Safety
-    ///
-    /// As for `serve`.
-    #[cold]
-    #[inline(never)]
-    unsafe fn serve_others(&self, mut summary: usize, apply: &mut dyn FnMut(&mut S, R) -> usize) {
-        loop {
-            for request in self.inbox.collect() {
-                // SAFETY: only the clerk touches the state.
-                summary = apply(self.state.with_mut(|state| unsafe { &mut *state }), request);
-            }
-            if self.inbox.try_leave(summary) {
-                return;
-            }
+    /// Takes the requests that others have left, oldest first.
+    pub(super) fn collect(&mut self) -> Vec<R> {
+        self.0.inbox.collect()
+    }
+
+    /// Frees the desk with a summary of the state, unless there are requests to collect.
+    #[inline(always)]
+    pub(super) fn leave(self, summary: usize) -> Result<(), Self> {
+        match self.0.inbox.try_leave(summary) {
+            true => Ok(()),
+            false => Err(self),
         }
     }
 }

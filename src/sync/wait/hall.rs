@@ -4,9 +4,9 @@
 //! sleeper, then someone has a turn, or some thread is about to offer it. Two sides keep it.
 //!
 //! - A release frees the thing, and then glances at the desk. It makes an offer unless the desk is
-//!   idle and shows no sleeper, or turns for all that is free.
-//! - A waiter that sleeps or leaves makes its request, and then looks at the thing. If that is free,
-//!   it does what a release does.
+//!   idle and shows no sleeper, too little for the oldest, or a turn that is sure to end.
+//! - A waiter that sleeps or leaves goes to the desk, and then looks at the thing and offers what is
+//!   free. It does that as the clerk, or else after leaving its note.
 //!
 //! All four accesses are `SeqCst`, so at least one side sees the other. A turn ends only by such a
 //! request, or by a tick that gives out others in its place. And a turn with sleepers behind it
@@ -17,30 +17,33 @@ use std::time::Duration;
 
 use super::background::{Background, Job, TICK};
 use super::chores::Chores;
-use super::desk::Desk;
-use super::message::{Call, ENDLESS, Notices, Request, Summary};
+use super::desk::{self, Desk};
+use super::message::{Call, Look, Notices, Request, Summary};
 use super::queue::{LONE_OVERTAKES, Queue};
 use super::roster::Ticket;
 use crate::memory::shim::atomic::{AtomicI32, Ordering};
 use crate::memory::shim::{self, AtomicU64, unmodelled};
 
 /// It knows nothing of its object, which may move or go before the watcher comes.
+///
+/// What every hand-over writes comes first, here and in the queue, to keep it on few cache lines.
+#[repr(C)]
 pub(super) struct Hall {
-    desk: Desk<Queue, Request>,
-    /// The newest ticket that was called, or 0. The clerk sets this and the next before any wake-up.
+    /// The newest ticket that was called, or 0. The clerk sets this and the next two before any wake-up.
     /// A stale value costs an overtake or a sleep too many, and loses nothing.
     called: AtomicU64,
     overtakes_left: AtomicI32,
+    reserved: unmodelled::AtomicU64,
     tickets: unmodelled::AtomicU64,
-    /// Whether a tick's wake-ups are on their way, and whether a task holds a paused clock.
+    desk: Desk<Queue, Request>,
+    /// Whether a tick's wake-ups are on their way.
     ticking: unmodelled::AtomicBool,
-    #[allow(dead_code, reason = "only tokio has such a clock")]
-    holds_clock: unmodelled::AtomicBool,
+    #[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
+    clock: super::paused::Clock,
     watcher: &'static Background<Reminder>,
 }
 
-/// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
-type Look<'a> = &'a dyn Fn() -> usize;
+type Clerk<'a> = desk::Clerk<'a, Queue, Request>;
 
 impl Hall {
     pub(super) fn new(can_stall: bool) -> Self {
@@ -48,9 +51,11 @@ impl Hall {
             desk: Desk::new(Queue::new(can_stall)),
             called: AtomicU64::new(0),
             overtakes_left: AtomicI32::new(LONE_OVERTAKES),
+            reserved: unmodelled::AtomicU64::new(0),
             tickets: unmodelled::AtomicU64::new(0),
             ticking: unmodelled::AtomicBool::new(false),
-            holds_clock: unmodelled::AtomicBool::new(false),
+            #[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
+            clock: Default::default(),
             watcher: watcher(),
         }
     }
@@ -83,8 +88,14 @@ impl Hall {
     }
 
     #[inline]
-    pub(super) fn may_overtake(&self) -> bool {
+    fn has_overtakes_left(&self) -> bool {
         self.overtakes_left.load(Ordering::Relaxed) > 0
+    }
+
+    #[inline]
+    pub(super) fn may_overtake(&self, demand: usize, supply: impl FnOnce() -> usize) -> bool {
+        let reserved = self.reserved.load(Ordering::Relaxed);
+        self.has_overtakes_left() && (reserved == 0 || supply() as u64 >= reserved + demand as u64)
     }
 
     #[inline]
@@ -96,8 +107,8 @@ impl Hall {
     // request alone. The others share one.
 
     #[inline(never)]
-    pub(super) fn offer(self: &Arc<Self>, supply: usize) {
-        self.change(Request::Offer(supply), None);
+    pub(super) fn offer(self: &Arc<Self>, supply: usize, look: Look<'_>) {
+        self.change(Request::Offer(supply), Some(look));
     }
 
     #[inline(never)]
@@ -113,7 +124,7 @@ impl Hall {
         }
     }
 
-    /// Makes any other request. A waiter's needs a `look`.
+    /// Makes any other request. That of a waiter who takes turns needs a `look`.
     #[inline(never)]
     pub(super) fn tell(self: &Arc<Self>, request: Request, look: Option<Look<'_>>) {
         self.change(request, look);
@@ -125,36 +136,74 @@ impl Hall {
     #[inline(always)]
     fn change(self: &Arc<Self>, request: Request, look: Option<Look<'_>>) {
         let mut chores = Chores::default();
-        self.submit_inline(request, &mut chores);
-        shim::after_register_store();
-        if let Some(supply) = look.map(|look| look()).filter(|&it| self.needs_offer(it)) {
-            self.submit(Request::Offer(supply), &mut chores);
-        }
+        self.submit(request, look, &mut chores);
         #[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
-        if super::paused::Urgent::is_urgent(&**self) {
-            super::paused::hold_clock(self);
-        }
+        super::paused::hold_clock(self);
         self.finish(&mut chores);
     }
 
+    /// Whether a release that has left `supply` free must go to the desk.
+    ///
+    /// While a turn is open, the offer can be left to the look that ends it. The caller may well take
+    /// its unit again before that, as it is allowed to, and a waiter would have been woken in vain.
     #[inline]
     pub(super) fn needs_offer(&self, supply: usize) -> bool {
-        let wanted = |summary: Summary| summary.has_sleepers() && supply > summary.kept();
-        supply == ENDLESS || (supply > 0 && self.glance().is_none_or(wanted))
-    }
-
-    #[inline(never)]
-    fn submit(&self, request: Request, chores: &mut Chores) {
-        self.submit_inline(request, chores);
+        let can_wait = |summary: Summary| summary.turn_will_end() && self.has_overtakes_left();
+        supply > 0
+            && self
+                .glance()
+                .is_none_or(|it| it.wants(supply) && !can_wait(it))
     }
 
     #[inline(always)]
-    fn submit_inline(&self, request: Request, chores: &mut Chores) {
-        self.desk.submit(
-            request,
-            #[inline(always)]
-            |queue, request| queue.apply(request, self, chores).0,
-        );
+    fn submit(&self, request: Request, look: Option<Look<'_>>, chores: &mut Chores) {
+        match self.desk.try_enter() {
+            Some(clerk) => self.serve(clerk, request, look, chores),
+            None => self.submit_at_busy_desk(request, look, chores),
+        }
+    }
+
+    #[cold]
+    fn submit_at_busy_desk(&self, request: Request, look: Option<Look<'_>>, chores: &mut Chores) {
+        let is_offer = matches!(request, Request::Offer(_));
+        if let Some((clerk, request)) = self.desk.enter(request) {
+            return self.serve(clerk, request, look, chores);
+        }
+        // The clerk who has the note may have no way to look.
+        shim::after_register_store();
+        if let Some(supply @ 1..) = look.filter(|_| !is_offer).map(|look| look()) {
+            self.submit_at_busy_desk(Request::Offer(supply), look, chores);
+        }
+    }
+
+    #[inline(always)]
+    fn serve(
+        &self,
+        mut clerk: Clerk<'_>,
+        request: Request,
+        look: Option<Look<'_>>,
+        chores: &mut Chores,
+    ) {
+        shim::after_register_store();
+        let summary = clerk.state().apply(request, look, self, chores);
+        if let Err(clerk) = clerk.leave(summary.0) {
+            self.serve_others(clerk, look, chores);
+        }
+    }
+
+    #[cold]
+    fn serve_others(&self, mut clerk: Clerk<'_>, look: Option<Look<'_>>, chores: &mut Chores) {
+        let mut summary = Summary(0);
+        loop {
+            for request in clerk.collect() {
+                shim::after_register_store();
+                summary = clerk.state().apply(request, look, self, chores);
+            }
+            match clerk.leave(summary.0) {
+                Ok(()) => return,
+                Err(stays) => clerk = stays,
+            }
+        }
     }
 
     /// The reminder goes first, so that the watcher comes even if a waker holds this thread up.
@@ -176,6 +225,11 @@ impl Notices for Hall {
     }
 
     #[inline]
+    fn reserve(&self, units: u64) {
+        self.reserved.store(units, Ordering::Relaxed);
+    }
+
+    #[inline]
     fn allow(&self, overtakes: i32) {
         self.overtakes_left.store(overtakes, Ordering::Relaxed);
     }
@@ -192,8 +246,8 @@ impl super::paused::Urgent for Hall {
         self.tell(Request::Hurry, None);
     }
 
-    fn held(&self) -> &unmodelled::AtomicBool {
-        &self.holds_clock
+    fn clock(&self) -> &super::paused::Clock {
+        &self.clock
     }
 }
 
@@ -221,7 +275,7 @@ impl Job for Reminder {
         hall.ticking.store(true, Ordering::SeqCst);
         let _ticking = Ticking(&hall);
         let mut chores = Chores::default();
-        hall.submit(Request::Tick, &mut chores);
+        hall.submit(Request::Tick, None, &mut chores);
         chores.report_and_wait();
         hall.finish(&mut chores);
     }

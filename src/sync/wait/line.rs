@@ -76,12 +76,12 @@ impl Line {
 
     /// To be called right after the register store that freed a unit.
     #[inline]
-    pub(in crate::sync) fn released(&self, supply: impl FnOnce() -> usize) {
+    pub(in crate::sync) fn released(&self, supply: impl Fn() -> usize) {
         #[inline(never)]
-        fn offer_if_needed(hall: &Arc<Hall>, supply: impl FnOnce() -> usize) {
-            let supply = hall.may_have_sleepers().then(supply).unwrap_or(0);
+        fn offer_if_needed(hall: &Arc<Hall>, look: impl Fn() -> usize) {
+            let supply = hall.may_have_sleepers().then(&look).unwrap_or(0);
             if hall.needs_offer(supply) {
-                hall.offer(supply);
+                hall.offer(supply, &look);
             }
         }
         if let Some(hall) = self.hall() {

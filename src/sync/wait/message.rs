@@ -8,6 +8,9 @@ use crate::trace::Origin;
 /// The supply of a thing that has become final, so that every waiter may have it.
 pub(in crate::sync) const ENDLESS: usize = usize::MAX;
 
+/// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
+pub(super) type Look<'a> = &'a dyn Fn() -> usize;
+
 /// A call that must wait.
 pub(super) struct Call {
     pub(super) waker: Waker,
@@ -40,26 +43,30 @@ pub(super) enum Request {
     Unwatched,
 }
 
-/// What a caller can learn of the queue in one load.
+/// What a caller can learn of the queue in one load: four flags, and a number of units.
+///
+/// With sleepers, that is the least supply that is worth an offer. Without, it is what is kept for
+/// those who have turns. Either may be understated, which costs only an offer or an overtake.
 #[derive(Clone, Copy)]
 pub(super) struct Summary(pub(super) usize);
 
 impl Summary {
-    const SLEEPERS: usize = 1;
-    const WANTS_OFFERS: usize = 2;
-    const NEEDS_RESCUE: usize = 4;
-    const KEPT: usize = 8;
-    /// To understate what is kept only costs an offer. The desk needs one bit of the word.
-    const MOST_KEPT: u64 = (usize::MAX / 2 / Self::KEPT) as u64;
+    pub(super) const SLEEPERS: usize = 1;
+    pub(super) const NEEDS_RESCUE: usize = 2;
+    pub(super) const UNWATCHED: usize = 4;
+    pub(super) const TURN_WILL_END: usize = 8;
+    const UNIT: usize = 16;
+    /// The desk needs one bit of the word.
+    const MOST_UNITS: u64 = (usize::MAX / 2 / Self::UNIT) as u64;
 
     #[inline]
-    pub(super) fn new(sleepers: bool, kept: u64, needs_rescue: bool, wants_offers: bool) -> Self {
-        Self(
-            usize::from(sleepers) * Self::SLEEPERS
-                + usize::from(wants_offers) * Self::WANTS_OFFERS
-                + usize::from(needs_rescue) * Self::NEEDS_RESCUE
-                + kept.min(Self::MOST_KEPT) as usize * Self::KEPT,
-        )
+    pub(super) fn of(units: u64) -> Self {
+        Self(units.min(Self::MOST_UNITS) as usize * Self::UNIT)
+    }
+
+    #[inline]
+    pub(super) fn with(self, flag: usize, is_set: bool) -> Self {
+        Self(self.0 | (usize::from(is_set) * flag))
     }
 
     /// Whether nobody is asleep or has a turn.
@@ -68,21 +75,15 @@ impl Summary {
         self.0 == 0
     }
 
-    /// Whether every turn was given in order, or else only one with this `demand` is in line.
-    #[inline]
-    pub(super) fn is_orderly(self, demand: usize) -> bool {
-        self.0 & Self::WANTS_OFFERS == 0 || (!self.has_sleepers() && self.0 / Self::KEPT == demand)
-    }
-
-    /// Whether `demand` can be met from `supply`, with enough left for everyone in line.
-    #[inline]
-    pub(super) fn can_spare(self, demand: usize, supply: impl FnOnce() -> usize) -> bool {
-        !self.has_sleepers() && supply().saturating_sub(self.0 / Self::KEPT) >= demand
-    }
-
     #[inline]
     pub(super) fn has_sleepers(self) -> bool {
         self.0 & Self::SLEEPERS != 0
+    }
+
+    /// Whether a turn is open that a tick will end if its waiter does not.
+    #[inline]
+    pub(super) fn turn_will_end(self) -> bool {
+        self.0 & Self::TURN_WILL_END != 0
     }
 
     /// Whether the sleepers may depend on the watcher.
@@ -92,14 +93,21 @@ impl Summary {
         self.0 & Self::NEEDS_RESCUE != 0
     }
 
-    /// The units that are kept for waiters who have been called. It is 0 if the queue wants to hear
-    /// of every free unit.
     #[inline]
-    pub(super) fn kept(self) -> usize {
-        match self.0 & Self::WANTS_OFFERS {
-            0 => self.0 / Self::KEPT,
-            _ => 0,
-        }
+    pub(super) fn wants(self, supply: usize) -> bool {
+        self.has_sleepers() && supply >= self.0 / Self::UNIT
+    }
+
+    /// Whether every turn was given in order, or else only one with this `demand` is in line.
+    #[inline]
+    pub(super) fn is_orderly(self, demand: usize) -> bool {
+        self.0 & Self::UNWATCHED == 0 || (!self.has_sleepers() && self.0 / Self::UNIT == demand)
+    }
+
+    /// Whether `demand` can be met from `supply`, with enough left for everyone in line.
+    #[inline]
+    pub(super) fn can_spare(self, demand: usize, supply: impl FnOnce() -> usize) -> bool {
+        !self.has_sleepers() && supply().saturating_sub(self.0 / Self::UNIT) >= demand
     }
 }
 
@@ -110,4 +118,7 @@ pub(super) trait Notices {
 
     /// From now on, running callers may overtake this many times.
     fn allow(&self, overtakes: i32);
+
+    /// Overtakers must leave this many units free.
+    fn reserve(&self, units: u64);
 }

@@ -1,3 +1,4 @@
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Poll;
@@ -12,14 +13,36 @@ pub(super) trait Urgent: Send + Sync + 'static {
     /// Does what need not wait for real time to pass.
     fn hurry(self: &Arc<Self>);
 
-    /// Is set while a task holds the clock for this.
-    fn held(&self) -> &AtomicBool;
+    fn clock(&self) -> &Clock;
+}
+
+/// What one cause knows of tokio's clock.
+#[derive(Default)]
+pub(super) struct Clock {
+    /// Whether a task is holding it.
+    held: AtomicBool,
+    /// Whether the cause has come up in a task of a multi-threaded runtime, which cannot pause.
+    seen_in_pool: AtomicBool,
+}
+
+thread_local! {
+    /// The same for this thread. Where both are set the runtime is not asked again, since its workers
+    /// would fight over the reference count of its handle.
+    static SEEN_IN_POOL: Cell<bool> = const { Cell::new(false) };
 }
 
 /// If this thread's runtime has a paused clock, holds it for as long as `cause` is urgent.
-#[inline(never)]
+#[inline]
 pub(super) fn hold_clock(cause: &Arc<impl Urgent>) {
-    let Some(runtime) = paused_runtime() else {
+    let in_pool = SEEN_IN_POOL.get() && cause.clock().seen_in_pool.load(Ordering::Relaxed);
+    if !in_pool && cause.is_urgent() {
+        hold_if_paused(cause);
+    }
+}
+
+#[inline(never)]
+fn hold_if_paused(cause: &Arc<impl Urgent>) {
+    let Some(runtime) = paused_runtime(cause.clock()) else {
         return;
     };
     let mut hold = Hold::take(cause.clone());
@@ -44,20 +67,24 @@ struct Hold<U: Urgent>(Arc<U>);
 
 impl<U: Urgent> Hold<U> {
     fn take(cause: Arc<U>) -> Option<Self> {
-        (!cause.held().swap(true, Ordering::SeqCst)).then(|| Self(cause))
+        (!cause.clock().held.swap(true, Ordering::SeqCst)).then(|| Self(cause))
     }
 }
 
 impl<U: Urgent> Drop for Hold<U> {
     fn drop(&mut self) {
-        self.0.held().store(false, Ordering::SeqCst);
+        self.0.clock().held.store(false, Ordering::SeqCst);
     }
 }
 
 #[inline]
-fn paused_runtime() -> Option<Handle> {
+fn paused_runtime(clock: &Clock) -> Option<Handle> {
     let runtime = Handle::try_current().ok()?;
     let may_pause = runtime.runtime_flavor() == RuntimeFlavor::CurrentThread;
+    if !may_pause && tokio::task::try_id().is_some() {
+        SEEN_IN_POOL.set(true);
+        clock.seen_in_pool.store(true, Ordering::Relaxed);
+    }
     (may_pause && stands_still()).then_some(runtime)
 }
 

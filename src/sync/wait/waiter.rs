@@ -7,6 +7,7 @@ use super::line::{Handle, Resource};
 use super::message::{Call, Request, Summary};
 use super::roster::Ticket;
 use crate::budget;
+use crate::memory::shim::atomic::{Ordering, fence};
 use crate::trace::Site;
 
 /// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
@@ -147,7 +148,7 @@ impl<H: Handle> Waiter<H> {
             .line()
             .occupied()
             .filter(|hall| !Self::is_spared(handle, hall));
-        if overtaken.is_some_and(|hall| !hall.may_overtake()) {
+        if overtaken.is_some_and(|hall| !hall.may_overtake(handle.demand(), || handle.supply())) {
             return None;
         }
         let grant = take(handle)?;
@@ -200,7 +201,8 @@ impl<H: Handle> Waiter<H> {
         hall.join(ticket, call, &|| handle.supply());
     }
 
-    /// Waits until `look` finds a final value, without competing for the resource.
+    /// Waits until `look` finds a final value, without competing for the resource. The handle must
+    /// want no units.
     pub(in crate::sync) fn poll_watch<V>(
         &mut self,
         cx: &mut Context<'_>,
@@ -212,6 +214,8 @@ impl<H: Handle> Waiter<H> {
         let found = self.handle.as_ref().and_then(&look).or_else(|| {
             let waker = cx.waker().clone();
             self.request(|ticket| Request::Watch(ticket, waker));
+            // It pairs with the fence in `Line::finished`.
+            fence(Ordering::SeqCst);
             self.handle.as_ref().and_then(&look)
         });
         let Some(value) = found else {
@@ -237,7 +241,8 @@ impl<H: Handle> Waiter<H> {
         if let Some(handle) = &self.handle {
             let hall = handle.line().open_hall(handle.can_stall());
             let ticket = *self.ticket.get_or_insert_with(|| hall.draw_ticket());
-            hall.tell(request(ticket), Some(&|| handle.supply()));
+            let look = || handle.supply();
+            hall.tell(request(ticket), (handle.demand() > 0).then_some(&look));
         }
     }
 
@@ -245,14 +250,16 @@ impl<H: Handle> Waiter<H> {
     #[inline]
     pub(in crate::sync) fn leave(&mut self) {
         if let Some(ticket) = self.ticket.take() {
-            Self::give_back(self.handle.as_deref(), ticket);
+            Self::give_back(self.handle.as_ref(), ticket);
         }
     }
 
     #[inline(never)]
-    fn give_back(resource: Option<&H::Target>, ticket: Ticket) {
-        if let Some((resource, hall)) = resource.and_then(|it| Some((it, it.line().hall()?))) {
-            hall.leave(ticket, &|| resource.supply());
+    fn give_back(handle: Option<&H>, ticket: Ticket) {
+        match handle.and_then(|handle| Some((handle, handle.line().hall()?))) {
+            Some((handle, hall)) if handle.demand() > 0 => hall.leave(ticket, &|| handle.supply()),
+            Some((_, hall)) => hall.tell(Request::Leave(ticket), None),
+            None => {}
         }
     }
 }

@@ -16,6 +16,9 @@ pub(in crate::sync::wait) const LONE_OVERTAKES: i32 = if cfg!(async_tas_loom) { 
 /// Once holds turn out to be long, this many waiters are served with no overtaking.
 const STRICT_TURNS: u32 = 1024;
 
+/// The same where several hold the thing at once. An overtaker there seldom makes a wake-up vain.
+const STRICT_TURNS_OF_MANY: u32 = 16;
+
 /// A skipped waiter that comes back is slow, not parked, and gets twice the ticks for its next turn,
 /// up to this. Otherwise a task on a busy executor could lose every turn to one on an idle executor.
 const MOST_PATIENCE: u64 = 64;
@@ -49,6 +52,7 @@ impl<N: Notices> Edit<'_, N> {
     #[inline(always)]
     fn put_to_sleep(&mut self, ticket: Ticket, call: Call, patience: u64) {
         self.queue.asleep.insert(ticket, Sleeper { call, patience });
+        self.queue.note_head();
         if self.queue.restless && self.queue.watch == Watch::Impossible {
             self.call_all_within(usize::MAX);
         }
@@ -77,6 +81,7 @@ impl<N: Notices> Edit<'_, N> {
         let queue = &mut *self.queue;
         if let Some(sleeper) = queue.asleep.remove(ticket) {
             self.chores.drop_call(sleeper.call);
+            queue.note_head();
             queue.gave_up = queue.kept > 0 || queue.probe.is_some();
             if !queue.asleep.has_older_than(ticket) {
                 queue.probe = None;
@@ -106,7 +111,8 @@ impl<N: Notices> Edit<'_, N> {
         if self.queue.watch == Watch::Impossible {
             return self.call_all_within(supply);
         }
-        while let Some(demand) = self.queue.asleep.oldest().map(|head| head.call.demand) {
+        self.queue.most_free = self.queue.most_free.max(supply);
+        while let demand @ 1.. = self.queue.head {
             self.queue.held &= demand > supply;
             let left = (supply as u64).saturating_sub(self.queue.kept);
             if demand as u64 > left {
@@ -115,7 +121,10 @@ impl<N: Notices> Edit<'_, N> {
                 }
                 return;
             }
-            self.queue.probe = None;
+            // A head that had to wait for its units to come together would lose them to one overtaker.
+            if self.queue.probe.take().is_some() {
+                self.notices.allow(0);
+            }
             self.call_next();
         }
     }
@@ -123,6 +132,7 @@ impl<N: Notices> Edit<'_, N> {
     #[inline(always)]
     pub(super) fn call_next(&mut self) {
         if let Some((ticket, sleeper)) = self.queue.asleep.pop_oldest() {
+            self.queue.note_head();
             self.call(ticket, sleeper);
         }
     }
@@ -136,6 +146,7 @@ impl<N: Notices> Edit<'_, N> {
                 self.queue.asleep.insert(ticket, sleeper);
             }
         }
+        self.queue.note_head();
     }
 
     #[inline(always)]
@@ -158,7 +169,7 @@ impl<N: Notices> Edit<'_, N> {
     pub(super) fn wake_all(&mut self) {
         let queue = &mut *self.queue;
         self.notices.called(Ticket::MAX);
-        (queue.kept, queue.skipped) = Default::default();
+        (queue.kept, queue.head, queue.skipped) = Default::default();
         let turns = queue.turns.drain().map(|(_, turn)| turn.origin);
         for origin in turns.chain(queue.runners.drain().map(|(_, origin)| Some(origin))) {
             self.chores.drop_origin(origin);
@@ -190,7 +201,10 @@ impl<N: Notices> Edit<'_, N> {
 
     #[inline]
     pub(super) fn be_strict(&mut self) {
-        self.queue.strict_for = STRICT_TURNS;
+        self.queue.strict_for = match self.queue.most_free > 1 {
+            true => STRICT_TURNS_OF_MANY,
+            false => STRICT_TURNS,
+        };
         self.notices.allow(0);
     }
 }
