@@ -1,5 +1,5 @@
-//! Test-and-set from plain loads and stores, as futures, and a leader pick, a mutex, a once cell
-//! and renaming built on it.
+//! Test-and-set from plain loads and stores, as futures, and a leader pick, locks, a once cell,
+//! single flight and renaming built on it.
 //!
 //! The algorithms are those of Giakkoupis and Woelfel, in which the slowest of `k` callers expects
 //! to take O(log\* k) steps, or O(log k) under a hostile scheduler. No swap, compare-exchange or

@@ -45,6 +45,28 @@ async fn join_and_leave<C: Counter>(parked: usize) -> f64 {
     started.elapsed().as_nanos() as f64 / f64::from(CALLS)
 }
 
+/// The processor time of the watcher's thread so far, in nanoseconds. Only Linux tells it.
+fn watcher_time() -> Option<f64> {
+    std::fs::read_dir("/proc/self/task")
+        .ok()?
+        .find_map(|thread| {
+            let folder = thread.ok()?.path();
+            let read = |file: &str| std::fs::read_to_string(folder.join(file)).ok();
+            read("comm").filter(|name| name.trim() == "async-tas-watch")?;
+            read("schedstat")?.split(' ').next()?.parse().ok()
+        })
+}
+
+/// The share of a core that the watcher takes while rescues follow one another.
+async fn watcher_share() -> Option<f64> {
+    rescue(1).await;
+    let (before, started) = (watcher_time()?, Instant::now());
+    for _ in 0..200 {
+        rescue(1).await;
+    }
+    Some((watcher_time()? - before) / started.elapsed().as_nanos() as f64)
+}
+
 pub fn print() {
     let runtime = Builder::new_current_thread()
         .build()
@@ -57,5 +79,8 @@ pub fn print() {
         let ours = middle(&|| runtime.block_on(join_and_leave::<Ours>(parked)));
         let tokios = middle(&|| runtime.block_on(join_and_leave::<Tokio>(parked)));
         println!("| {parked} | {rescue} | {ours} | {tokios} |");
+    }
+    if let Some(share) = runtime.block_on(watcher_share()) {
+        println!("\nThe watcher takes {:.1}% of a core.", 100.0 * share);
     }
 }

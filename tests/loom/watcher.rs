@@ -91,7 +91,7 @@ fn follower_and_late_candidate_agree_on_one_leader() {
         let late = thread::spawn(move || block_on(late));
         // It then wakes itself until there is a leader, which loom must be told is a spin.
         let mut follower = Box::pin(election.elect(1).eager());
-        let turn = |_| poll_up_to(1, &mut follower).or_else(|| (thread::yield_now(), None).1);
+        let turn = |_| poll_up_to(3, &mut follower).or_else(|| (thread::yield_now(), None).1);
         let roles = [(0..).find_map(turn).unwrap(), late.join().unwrap()];
         assert_ne!(roles[0].is_leader(), roles[1].is_leader());
         roles.map(|role| *role.leader())

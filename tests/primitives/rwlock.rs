@@ -83,7 +83,7 @@ macro_rules! surface {
                 let _downgraded = lone.try_write().unwrap().downgrade();
                 assert_eq!(admits(&lone), WRITTEN);
                 for (readers, allowed) in [(0, false), (u32::MAX >> 3, true), ((u32::MAX >> 3) + 1, false)] {
-                    assert_eq!(catch_unwind(|| drop(RwLock::with_max_readers((), readers))).is_ok(), allowed);
+                    assert_eq!(catch_unwind(|| _ = RwLock::with_max_readers((), readers)).is_ok(), allowed);
                 }
             }
 

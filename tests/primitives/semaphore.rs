@@ -96,7 +96,7 @@ macro_rules! surface {
             #[test]
             fn count_is_limited() {
                 assert_eq!(Semaphore::MAX_PERMITS, usize::MAX >> 3);
-                assert!(panics(|| drop(Semaphore::new(Semaphore::MAX_PERMITS + 1))));
+                assert!(panics(|| _ = Semaphore::new(Semaphore::MAX_PERMITS + 1)));
                 let full = Semaphore::new(Semaphore::MAX_PERMITS - 1);
                 full.add_permits(1);
                 assert!(panics(|| full.add_permits(usize::MAX)) && panics(|| full.add_permits(1)));

@@ -32,7 +32,8 @@ const MAX_READERS: u32 = u32::MAX >> 3;
 /// Readers and writers wait in one line, as [for a mutex](crate::Mutex#fairness). Once a writer waits,
 /// a few more readers may pass it, and the rest wait behind it. So readers do not starve a writer, and
 /// a task that reads again while it holds a read guard can deadlock, as with tokio's lock. A writer
-/// that is parked is skipped.
+/// that is parked is skipped. Where no thread can be started to do that, as on WebAssembly, readers
+/// never wait for a writer that waits, and so can starve it.
 ///
 /// ```
 /// use async_tas::RwLock;

@@ -15,11 +15,23 @@ use crate::sync::guard::deref_to_part;
 /// let guard = lock.try_read_owned().unwrap();
 /// assert_eq!(std::thread::spawn(move || *guard).join().unwrap(), 1);
 /// ```
+///
+/// Unlike tokio's it is invariant in `U`, or a cast could hide what a part borrows:
+///
+/// ```compile_fail
+/// use async_tas::OwnedRwLockReadGuard as Guard;
+///
+/// fn hide<'a>(guard: Guard<(), fn(&'a ())>) -> Guard<(), fn(&'static ())> {
+///     guard
+/// }
+/// ```
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as its guard is dropped"]
 pub struct OwnedRwLockReadGuard<T: ?Sized, U: ?Sized = T> {
     hold: Reading<Arc<RwLock<T>>>,
-    part: *const U,
+    /// It is `*mut` to be invariant. Otherwise a part that borrows could be cast to a type that does
+    /// not seem to.
+    part: *mut U,
 }
 
 /// Like [`RwLockWriteGuard`](crate::RwLockWriteGuard), but it keeps the lock alive through an `Arc`.
@@ -86,13 +98,19 @@ impl<T: ?Sized> OwnedRwLockReadGuard<T> {
     #[inline]
     pub(super) unsafe fn new(lock: Arc<RwLock<T>>) -> Self {
         Self {
-            part: lock.value.with(|value| value),
+            part: lock.value.with(|value| value.cast_mut()),
             hold: Reading(lock),
         }
     }
 }
 
 impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
+    #[inline]
+    fn over(hold: Reading<Arc<RwLock<T>>>, part: *const U) -> Self {
+        let part = part.cast_mut();
+        Self { hold, part }
+    }
+
     narrowing! {
         /// Narrows the guard to a part of the value.
         ///
@@ -107,7 +125,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
         /// }
         /// ```
         map, try_map: U => OwnedRwLockReadGuard<T, V>, [],
-        |guard, part| OwnedRwLockReadGuard { hold: guard.hold, part },
+        |guard, part| OwnedRwLockReadGuard::over(guard.hold, part),
         where U: 'static
     }
 
@@ -139,7 +157,7 @@ impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
     narrowing! {
         /// [Downgrades](Self::downgrade) the guard, and narrows it to a part of the value.
         downgrade_map, try_downgrade_map: T => OwnedRwLockReadGuard<T, V>, [],
-        |guard, part| OwnedRwLockReadGuard { hold: guard.hold.downgrade(), part }
+        |guard, part| OwnedRwLockReadGuard::over(guard.hold.downgrade(), part)
     }
 
     /// Makes a mapped guard whose part is the whole value.

@@ -27,6 +27,7 @@ const CLOSED: usize = 1 << (usize::BITS - 1);
 /// A waiter is given nothing while it sleeps. It takes all that it asked for in one poll, or none, so
 /// a parked future keeps no permits. Free permits are kept for the oldest waiter until there are
 /// enough, so small requests do not starve a large one; but only while it answers when it is woken.
+/// Where no thread can be started to check that, as on WebAssembly, small requests always pass.
 /// In all else waiters are treated as a [`Mutex`](crate::Mutex#fairness) treats them.
 ///
 /// ```

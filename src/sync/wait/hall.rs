@@ -10,7 +10,8 @@
 //!
 //! All four accesses are `SeqCst`, so at least one side sees the other. A turn ends only by such a
 //! request, or by a tick that gives out others in its place. And a turn with sleepers behind it
-//! always has a tick to come, unless the thing was found held: then any free unit is offered.
+//! always has a tick to come, unless the thing was found held: then a release offers as if there
+//! were no turns.
 
 use std::sync::{Arc, Weak};
 use std::time::Duration;

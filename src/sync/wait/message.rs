@@ -46,7 +46,7 @@ pub(super) enum Request {
 /// What a caller can learn of the queue in one load: four flags, and a number of units.
 ///
 /// With sleepers, that is the least supply that is worth an offer. Without, it is what is kept for
-/// those who have turns. Either may be understated, which costs only an offer or an overtake.
+/// those who have turns. A very large number is cut short, which costs only an offer.
 #[derive(Clone, Copy)]
 pub(super) struct Summary(pub(super) usize);
 
@@ -107,7 +107,9 @@ impl Summary {
     /// Whether `demand` can be met from `supply`, with enough left for everyone in line.
     #[inline]
     pub(super) fn can_spare(self, demand: usize, supply: impl FnOnce() -> usize) -> bool {
-        !self.has_sleepers() && supply().saturating_sub(self.0 / Self::UNIT) >= demand
+        let kept = self.0 / Self::UNIT;
+        let is_exact = (kept as u64) < Self::MOST_UNITS;
+        !self.has_sleepers() && is_exact && supply().saturating_sub(kept) >= demand
     }
 }
 

@@ -116,7 +116,8 @@ impl<N: Notices> Edit<'_, N> {
             self.queue.held &= demand > supply;
             let left = (supply as u64).saturating_sub(self.queue.kept);
             if demand as u64 > left {
-                if left > 0 && self.queue.asleep.len() > 1 {
+                // While ticks rest, the turns that keep the rest may be parked as well.
+                if (left > 0 || self.queue.held) && self.queue.asleep.len() > 1 {
                     self.queue.probe.get_or_insert(Probe::FIRST);
                 }
                 return;

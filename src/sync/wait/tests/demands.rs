@@ -125,3 +125,32 @@ fn waiter_keeps_no_permit_and_no_reader_out_unlike_tokios() {
         (0, false, false)
     );
 }
+
+#[test]
+fn release_leaves_its_offer_to_an_open_turn_whose_unit_no_overtaker_takes() {
+    stop_time();
+    let semaphore = Semaphore::new(4);
+    let [first, second, third] = [2, 1, 1].map(|n| semaphore.try_acquire_many(n));
+    let [mut called, _also_called, next, last] =
+        [(); 4].map(|()| Task::asleep(semaphore.acquire()));
+    drop((first, second));
+    assert!(called.is_woken() && !next.is_woken());
+    let overtaker = finish(semaphore.acquire());
+    drop(Task::asleep(semaphore.acquire()));
+    drop((overtaker, third));
+    let _held = called.poll().unwrap();
+    assert!(next.is_woken() && last.is_woken());
+}
+
+#[test]
+fn writer_that_answers_once_and_parks_behind_another_does_not_block_readers() {
+    for_each_shared_lock(|small, large| {
+        let _held = finish(small());
+        let [_first, _second, mut third] = [(); 3].map(|()| Task::asleep(large()));
+        ticks_until_woken(&third);
+        assert!(third.run().is_none());
+        let mut reader = behind(small);
+        assert_eq!(ticks_until_woken(&reader), 2);
+        assert!(reader.poll().is_some());
+    });
+}

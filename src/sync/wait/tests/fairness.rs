@@ -2,8 +2,10 @@
 
 use std::cell::Cell;
 
+use futures::FutureExt;
+
 use super::{for_each_lock, refuse_to_watch, stop_time, tick};
-use crate::sync::support::locks::Take;
+use crate::sync::support::locks::{Take, erase, for_each_shared_lock, leak};
 use crate::sync::support::{Task, finish};
 use crate::{Mutex, Names};
 
@@ -46,20 +48,29 @@ fn caller_that_may_not_overtake_sleeps_in_line() {
 }
 
 #[test]
-fn waiter_that_is_woken_in_vain_ends_overtaking_for_1024_turns() {
-    for_each_lock(|take| {
+fn waiter_that_is_woken_in_vain_ends_overtaking_for_1024_turns_or_16_among_many_units() {
+    fn strict_turns(take: Take) -> usize {
+        stop_time();
         let held = finish(take());
         let mut waiter = Task::asleep(take());
         drop(held);
-        let mut held = finish(take());
+        let mut held = Some(finish(take()));
         assert!(waiter.run().is_none());
-        for turn in 0..=1024 {
-            drop(held);
-            assert_eq!(overtakes(take), if turn < 1024 { 0 } else { 32 });
-            held = waiter.poll().unwrap();
+        let is_strict = |_: &usize| {
+            held = None;
+            let overtaken = overtakes(take);
+            held = waiter.poll();
             waiter = Task::asleep(take());
-        }
-    });
+            overtaken == 0
+        };
+        (0..2000).take_while(is_strict).count()
+    }
+    let mutex = leak(Mutex::new(()));
+    assert_eq!(
+        strict_turns(leak(move || mutex.lock().map(erase).boxed())),
+        1024
+    );
+    for_each_shared_lock(|_, large| assert_eq!(strict_turns(large), 16));
 }
 
 /// The holder may be keeping the waiter's executor busy, so that it cannot even be woken in vain.

@@ -5,6 +5,7 @@
 mod demands;
 mod fairness;
 mod order;
+mod random;
 mod rescue;
 mod takeover;
 
