@@ -111,13 +111,13 @@ fn relock_in_tasks(take: Take, tasks: usize, awaits: bool) -> Option<usize> {
 }
 
 #[test]
-fn call_sees_at_most_15_w_plus_50_grants_from_its_first_poll() {
+fn call_sees_at_most_15_w_plus_114_grants_from_its_first_poll() {
     for_each_lasting_lock(|take| {
         for (tasks, awaits) in [(2, false), (64, false), (1000, false), (64, true)] {
             let most = (0..100).find_map(|_| relock_in_tasks(take, tasks, awaits));
             let most = most.expect("the machine stalled during every wait");
             // Each thread that is in the middle of a call can add one for each waiter.
-            let bound = (15 + WORKERS) * (tasks - 1) + 50 + WORKERS;
+            let bound = (15 + WORKERS) * (tasks - 1) + 114 + WORKERS;
             println!("{tasks} tasks: {most} grants");
             assert!(most <= bound, "{most} grants among {tasks} tasks");
         }
@@ -142,7 +142,7 @@ fn waiter_gets_in_after_a_few_long_holds() {
                     served.store(true, SeqCst);
                 });
                 is_asleep.await.unwrap();
-                while !served.load(SeqCst) && holds.fetch_add(1, SeqCst) < 40 {
+                while !served.load(SeqCst) && holds.fetch_add(1, SeqCst) < 20 {
                     match holder_blocks {
                         true => std::thread::sleep(HOLD),
                         false => tokio::time::sleep(HOLD).await,

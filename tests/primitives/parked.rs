@@ -252,9 +252,9 @@ mod paused_clock {
                     takes_no_time(parked_writer(small, large, on_tokio)).await;
                     let held = small().await;
                     let writer = tokio::spawn(large().map(drop));
-                    let readers = [(); 40].map(|()| tokio::spawn(small().map(drop)));
+                    let readers = [(); 80].map(|()| tokio::spawn(small().map(drop)));
                     sleep(Duration::from_secs(3600)).await;
-                    assert!(!readers[39].is_finished());
+                    assert!(!readers[79].is_finished());
                     drop(held);
                     writer.await.unwrap();
                 });

@@ -29,7 +29,7 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 /// future that already has the guard still blocks others.
 ///
 /// Waiters are served oldest first, but running callers may overtake them a few times while holds are
-/// short. A call with `w` waiters ahead of it sees at most 15 `w` + 50 locks by others, unless it is
+/// short. A call with `w` waiters ahead of it sees at most 15 `w` + 114 locks by others, unless it is
 /// skipped. `try_lock` takes a free lock at any time. The guide in the repository's `docs` folder has
 /// the exact conditions.
 ///

@@ -73,11 +73,6 @@ impl Hall {
     }
 
     #[inline]
-    pub(super) fn may_have_sleepers(&self) -> bool {
-        self.glance().is_none_or(Summary::has_sleepers)
-    }
-
-    #[inline]
     pub(super) fn draw_ticket(&self) -> Ticket {
         Ticket::MIN.saturating_add(self.tickets.fetch_add(1, Ordering::Relaxed))
     }
@@ -143,17 +138,19 @@ impl Hall {
         self.finish(&mut chores);
     }
 
-    /// Whether a release that has left `supply` free must go to the desk.
+    /// The supply that a release must take to the desk, if any.
     ///
     /// While a turn is open, the offer can be left to the look that ends it. The caller may well take
     /// its unit again before that, as it is allowed to, and a waiter would have been woken in vain.
     #[inline]
-    pub(super) fn needs_offer(&self, supply: usize) -> bool {
-        let can_wait = |summary: Summary| summary.turn_will_end() && self.has_overtakes_left();
-        supply > 0
-            && self
-                .glance()
-                .is_none_or(|it| it.wants(supply) && !can_wait(it))
+    pub(super) fn needs_offer(&self, look: impl FnOnce() -> usize) -> Option<usize> {
+        let summary = self.glance();
+        let can_wait = |it: Summary| it.turn_will_end() && self.has_overtakes_left();
+        if summary.is_some_and(|it| !it.has_sleepers() || can_wait(it)) {
+            return None;
+        }
+        // Whoever changes the line after that glance looks too.
+        Some(look()).filter(|&supply| supply > 0 && summary.is_none_or(|it| it.wants(supply)))
     }
 
     #[inline(always)]

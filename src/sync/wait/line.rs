@@ -68,10 +68,10 @@ impl Line {
         }
     }
 
-    /// `None` if a caller overtakes nobody by taking the thing now.
+    /// Whether a caller overtakes nobody by taking the thing now.
     #[inline]
-    pub(super) fn occupied(&self) -> Option<&Arc<Hall>> {
-        self.hall().filter(|hall| !hall.is_empty())
+    pub(super) fn is_empty(&self) -> bool {
+        self.hall().is_none_or(|hall| hall.is_empty())
     }
 
     /// To be called right after the register store that freed a unit.
@@ -79,8 +79,7 @@ impl Line {
     pub(in crate::sync) fn released(&self, supply: impl Fn() -> usize) {
         #[inline(never)]
         fn offer_if_needed(hall: &Arc<Hall>, look: impl Fn() -> usize) {
-            let supply = hall.may_have_sleepers().then(&look).unwrap_or(0);
-            if hall.needs_offer(supply) {
+            if let Some(supply) = hall.needs_offer(&look) {
                 hall.offer(supply, &look);
             }
         }

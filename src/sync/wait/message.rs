@@ -93,9 +93,10 @@ impl Summary {
         self.0 & Self::NEEDS_RESCUE != 0
     }
 
+    /// For a line with sleepers.
     #[inline]
     pub(super) fn wants(self, supply: usize) -> bool {
-        self.has_sleepers() && supply >= self.0 / Self::UNIT
+        supply >= self.0 / Self::UNIT
     }
 
     /// Whether every turn was given in order, or else only one with this `demand` is in line.

@@ -2,9 +2,8 @@
 
 use std::task::{Context, Poll, ready};
 
-use super::hall::Hall;
-use super::line::{Handle, Resource};
-use super::message::{Call, Request, Summary};
+use super::line::{Handle, Line, Resource};
+use super::message::{Call, Request};
 use super::roster::Ticket;
 use crate::budget;
 use crate::memory::shim::atomic::{Ordering, fence};
@@ -13,8 +12,8 @@ use crate::trace::Site;
 /// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
 /// take to join the line and leave it again. Under loom a look would only multiply the executions.
 const FIRST_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 8 };
-/// The looks of a waiter whose turn it is. They outlast all the overtakes that are allowed if holds
-/// are short, so a waiter that must sleep again knows that they are long.
+/// The looks of a waiter whose turn it is. If holds are short, one of them finds the thing free,
+/// so a waiter that must sleep again knows that they are long.
 const TURN_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 64 };
 /// About 50 ns on the machine of `docs/performance.md`.
 const SPINS_BETWEEN_LOOKS: u32 = 2;
@@ -59,6 +58,7 @@ impl<H: Handle> Waiter<H> {
     }
 
     /// Whether this caller has been given a turn, now or before.
+    #[inline]
     pub(in crate::sync) fn was_called(&self) -> bool {
         let hall = self.handle.as_ref().and_then(|handle| handle.line().hall());
         hall.zip(self.ticket)
@@ -109,78 +109,85 @@ impl<H: Handle> Waiter<H> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        let newcomer = self.ticket.is_none();
-        if let Some(grant) = newcomer.then(|| Self::out_of_turn(handle, &take)).flatten() {
-            return self
-                .handle
-                .take()
-                .map_or(Poll::Pending, |handle| Poll::Ready(hold(handle, grant)));
-        }
-        let grant = ready!(self.contend(cx, take));
-        // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
-        let held = self.handle.clone().map(|handle| hold(handle, grant));
-        self.leave();
-        self.handle = None;
+        let unhindered = self.ticket.is_none() && handle.line().is_empty();
+        let grant = match unhindered.then(|| take(handle)).flatten() {
+            Some(grant) => grant,
+            None => {
+                let grant = ready!(self.contend(cx, take, unhindered));
+                if self.ticket.is_some() {
+                    // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
+                    let held = self.handle.clone().map(|handle| hold(handle, grant));
+                    self.leave();
+                    self.handle = None;
+                    return held.map_or(Poll::Pending, Poll::Ready);
+                }
+                grant
+            }
+        };
+        let held = self.handle.take().map(|handle| hold(handle, grant));
         held.map_or(Poll::Pending, Poll::Ready)
     }
 
+    /// Goes on for a caller that is in line, or behind others, or that `has_tried` in vain.
     #[inline(never)]
-    fn contend<G>(&mut self, cx: &mut Context<'_>, take: impl Fn(&H) -> Option<G>) -> Poll<G> {
-        if let Some(grant) = self.attempt(&take) {
+    fn contend<G>(
+        &mut self,
+        cx: &mut Context<'_>,
+        take: impl Fn(&H) -> Option<G>,
+        has_tried: bool,
+    ) -> Poll<G> {
+        let Some(handle) = &self.handle else {
+            return Poll::Pending;
+        };
+        let grant = if has_tried {
+            Self::keep_trying(handle, &take, FIRST_LOOKS, Line::is_empty)
+        } else if self.was_called() {
+            take(handle).or_else(|| Self::keep_trying(handle, &take, TURN_LOOKS, |_| true))
+        } else {
+            Self::overtake(handle, &take)
+        };
+        if let Some(grant) = grant {
             return Poll::Ready(grant);
         }
         self.sleep(cx);
         // If the thing came free meanwhile, this caller may have called itself. Where there is no
         // watcher everyone is called, and only a pass through the executor keeps their order.
-        let is_next = |handle: &&H| {
+        let is_in_order = |handle: &&H| {
             let summary = handle.line().hall().and_then(|hall| hall.glance());
-            self.was_called() && summary.is_some_and(|it| it.is_orderly(handle.demand()))
+            summary.is_some_and(|it| it.is_orderly(handle.demand()))
         };
-        let grant = self.handle.as_ref().filter(is_next).and_then(take);
+        let called = self.handle.as_ref().filter(|_| self.was_called());
+        let grant = called.filter(is_in_order).and_then(take);
         grant.map_or(Poll::Pending, Poll::Ready)
     }
 
-    /// Tries for the thing without a turn, if that takes nothing from those in line, or if they may
-    /// still be overtaken.
-    #[inline(always)]
-    fn out_of_turn<G>(handle: &H, take: impl Fn(&H) -> Option<G>) -> Option<G> {
-        let overtaken = handle
-            .line()
-            .occupied()
-            .filter(|hall| !Self::is_spared(handle, hall));
-        if overtaken.is_some_and(|hall| !hall.may_overtake(handle.demand(), || handle.supply())) {
-            return None;
-        }
-        let grant = take(handle)?;
-        overtaken.inspect(|hall| hall.count_overtake());
-        Some(grant)
-    }
-
-    #[inline]
-    fn is_spared(handle: &H, hall: &Hall) -> bool {
-        let demand = handle.demand();
-        let can_spare = |summary: Summary| summary.can_spare(demand, || handle.supply());
-        demand == 0 || hall.glance().is_some_and(can_spare)
-    }
-
-    /// The tries that come before a sleep. A newcomer has had one already.
-    #[inline]
-    fn attempt<G>(&self, take: impl Fn(&H) -> Option<G>) -> Option<G> {
-        let handle = self.handle.as_ref()?;
-        let look_again = |_| {
+    #[cold]
+    fn keep_trying<G>(
+        handle: &H,
+        take: impl Fn(&H) -> Option<G>,
+        looks: u32,
+        is_allowed: fn(&Line) -> bool,
+    ) -> Option<G> {
+        let mut looks = (0..looks).take_while(|_| is_allowed(handle.line()));
+        looks.find_map(|_| {
             (0..SPINS_BETWEEN_LOOKS).for_each(|_| std::hint::spin_loop());
             take(handle)
-        };
-        if self.ticket.is_none() {
-            let nobody_waits = |_: &u32| handle.line().occupied().is_none();
-            (0..FIRST_LOOKS)
-                .take_while(nobody_waits)
-                .find_map(look_again)
-        } else if self.was_called() {
-            take(handle).or_else(|| (0..TURN_LOOKS).find_map(look_again))
-        } else {
-            Self::out_of_turn(handle, &take)
+        })
+    }
+
+    /// Tries for the thing without a turn, as far as the line allows. What can be spared takes
+    /// nothing from those in line, and may always be had.
+    #[inline]
+    fn overtake<G>(handle: &H, take: impl Fn(&H) -> Option<G>) -> Option<G> {
+        let (demand, supply) = (handle.demand(), || handle.supply());
+        let hall = handle.line().hall()?;
+        if hall.may_overtake(demand, supply) {
+            let grant = take(handle)?;
+            hall.count_overtake();
+            return Some(grant);
         }
+        let is_spare = demand == 0 || hall.glance().is_some_and(|it| it.can_spare(demand, supply));
+        is_spare.then(|| take(handle))?
     }
 
     #[inline]
@@ -249,7 +256,8 @@ impl<H: Handle> Waiter<H> {
     /// Leaves the line. A turn that this caller has no use for goes to the next.
     #[inline]
     pub(in crate::sync) fn leave(&mut self) {
-        if let Some(ticket) = self.ticket.take() {
+        if let Some(ticket) = self.ticket {
+            self.ticket = None;
             Self::give_back(self.handle.as_ref(), ticket);
         }
     }

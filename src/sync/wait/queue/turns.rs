@@ -11,7 +11,7 @@ use crate::sync::wait::roster::Ticket;
 const OVERTAKES: i32 = if cfg!(async_tas_loom) { 1 } else { 14 };
 
 /// The same for a waiter that is alone in line, whose delay is passed on to nobody.
-pub(in crate::sync::wait) const LONE_OVERTAKES: i32 = if cfg!(async_tas_loom) { 1 } else { 32 };
+pub(in crate::sync::wait) const LONE_OVERTAKES: i32 = if cfg!(async_tas_loom) { 1 } else { 64 };
 
 /// Once holds turn out to be long, this many waiters are served with no overtaking.
 const STRICT_TURNS: u32 = 1024;

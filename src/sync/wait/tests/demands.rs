@@ -14,11 +14,11 @@ fn for_each_shared_lock(check: impl Fn(Take, Take)) {
 }
 
 #[test]
-fn overlapping_small_calls_pass_a_large_one_at_most_32_times() {
+fn overlapping_small_calls_pass_a_large_one_at_most_64_times() {
     for_each_shared_lock(|small, large| {
         let mut held = finish(small());
         let mut writer = Task::asleep(large());
-        for _ in 0..32 {
+        for _ in 0..64 {
             held = finish(small());
         }
         let mut late = Task::asleep(small());

@@ -16,7 +16,7 @@ fn overtakes(take: Take) -> usize {
 }
 
 #[test]
-fn waiter_with_w_ahead_sees_at_most_15_w_plus_50_grants() {
+fn waiter_with_w_ahead_sees_at_most_15_w_plus_114_grants() {
     for_each_lock(|take| {
         let held = finish(take());
         let waiters: Vec<_> = (0..6).map(|_| Task::asleep(take())).collect();
@@ -28,7 +28,7 @@ fn waiter_with_w_ahead_sees_at_most_15_w_plus_50_grants() {
             assert!(waiter.is_woken() && waiter.poll().is_some());
             grants += 1;
         }
-        assert_eq!(seen, [32, 47, 62, 77, 92, 15 * 5 + 50]);
+        assert_eq!(seen, [64, 79, 94, 109, 124, 15 * 5 + 114]);
         assert_eq!(overtakes(take), 1000, "nobody is left to overtake");
     });
 }
@@ -39,7 +39,7 @@ fn caller_that_may_not_overtake_sleeps_in_line() {
         let held = finish(take());
         let mut waiter = Task::asleep(take());
         drop(held);
-        assert_eq!(overtakes(take), 32);
+        assert_eq!(overtakes(take), 64);
         let mut late = Task::new(take());
         assert!(late.poll().is_none() && !late.is_woken());
         assert!(waiter.poll().is_some());
@@ -102,7 +102,7 @@ fn waiter_gets_in_on_an_executor_without_a_budget() {
         }
     };
     futures::executor::block_on(futures::future::join(waiter, relocker));
-    assert_eq!(locks.get(), 32);
+    assert_eq!(locks.get(), 64);
 }
 
 #[cfg(feature = "tokio")]
@@ -121,7 +121,7 @@ async fn call_that_must_yield_to_tokio_keeps_its_place() {
             .poll()
             .is_some()
     };
-    assert_eq!((0..1000).take_while(got).count(), 32);
+    assert_eq!((0..1000).take_while(got).count(), 64);
 }
 
 #[test]

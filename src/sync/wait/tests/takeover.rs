@@ -77,7 +77,7 @@ fn caller_that_retries_in_a_loop_lets_a_waiter_in() {
             .poll()
             .is_some()
     };
-    assert_eq!((0..1000).take_while(|_| fails()).count(), 32);
+    assert_eq!((0..1000).take_while(|_| fails()).count(), 64);
     assert_eq!(waiter.poll(), Some(&1));
 }
 
