@@ -145,7 +145,7 @@ impl Rounds {
     /// # Safety
     ///
     /// The caller won the current round and stayed, and makes this call once for that win.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn open_next(&self) {
         let mut round = self.current();
         let past_winners = round.past_winners.load(Ordering::Relaxed).wrapping_add(1);

@@ -43,7 +43,7 @@ macro_rules! taking_future {
         impl<$($generics)*> Future for $name $(<$($parameter),*>)? {
             type Output = $output;
 
-            #[inline]
+            #[inline(always)]
             fn poll(
                 mut self: std::pin::Pin<&mut Self>,
                 cx: &mut std::task::Context<'_>,

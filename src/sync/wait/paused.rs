@@ -1,3 +1,9 @@
+//! Keeps tokio's paused clock from jumping ahead of the watcher.
+//!
+//! That clock jumps to the next timer as soon as every task sleeps, so a user's `timeout` would fire
+//! while a rescue is a tick of real time away. A task that is always ready holds it back. Unlike
+//! `spawn_blocking` that needs no thread, and unlike a timer it works on every runtime.
+
 use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

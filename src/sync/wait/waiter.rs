@@ -66,7 +66,7 @@ impl<H: Handle> Waiter<H> {
     }
 
     /// Like [`poll_take`](Self::poll_take), within tokio's budget.
-    #[inline]
+    #[inline(always)]
     pub(in crate::sync) fn poll_budgeted<G, O>(
         &mut self,
         cx: &mut Context<'_>,
@@ -96,7 +96,7 @@ impl<H: Handle> Waiter<H> {
     }
 
     /// Waits until `take` succeeds, and has `hold` make a value that will release what was taken.
-    #[inline]
+    #[inline(always)]
     pub(in crate::sync) fn poll_take<G, O>(
         &mut self,
         cx: &mut Context<'_>,
@@ -110,26 +110,35 @@ impl<H: Handle> Waiter<H> {
             return Poll::Pending;
         };
         let unhindered = self.ticket.is_none() && handle.line().is_empty();
-        let grant = match unhindered.then(|| take(handle)).flatten() {
-            Some(grant) => grant,
-            None => {
-                let grant = ready!(self.contend(cx, take, unhindered));
-                if self.ticket.is_some() {
-                    // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
-                    let held = self.handle.clone().map(|handle| hold(handle, grant));
-                    self.leave();
-                    self.handle = None;
-                    return held.map_or(Poll::Pending, Poll::Ready);
-                }
-                grant
-            }
+        let Some(grant) = unhindered.then(|| take(handle)).flatten() else {
+            return self.poll_hindered(cx, take, hold, unhindered);
         };
         let held = self.handle.take().map(|handle| hold(handle, grant));
         held.map_or(Poll::Pending, Poll::Ready)
     }
 
-    /// Goes on for a caller that is in line, or behind others, or that `has_tried` in vain.
+    /// Out of line, so that the rest of a poll is small enough to be inlined.
     #[inline(never)]
+    fn poll_hindered<G, O>(
+        &mut self,
+        cx: &mut Context<'_>,
+        take: impl Fn(&H) -> Option<G>,
+        hold: impl FnOnce(H, G) -> O,
+        has_tried: bool,
+    ) -> Poll<O>
+    where
+        H: Clone,
+    {
+        let grant = ready!(self.contend(cx, take, has_tried));
+        // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
+        let held = self.handle.clone().map(|handle| hold(handle, grant));
+        self.leave();
+        self.handle = None;
+        held.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    /// Goes on for a caller that is in line, or behind others, or that `has_tried` in vain.
+    #[inline]
     fn contend<G>(
         &mut self,
         cx: &mut Context<'_>,
