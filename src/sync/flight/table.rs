@@ -12,7 +12,7 @@ use hashbrown::hash_table::{Entry as Place, HashTable};
 use crate::memory::shim::{Mutex, MutexGuard};
 use crate::sync::once::Slot;
 
-/// Enough that a few dozen threads seldom meet. Under loom the choice must not depend on chance.
+/// A power of two, at which a few threads seldom meet. Under loom the choice must not depend on chance.
 const SHARDS: usize = if cfg!(async_tas_loom) { 1 } else { 32 };
 
 /// A shard that has grown past this shrinks when it is mostly empty.
@@ -52,7 +52,7 @@ impl<K, V> Table<K, V> {
 
     /// The table itself uses the lowest and the highest bits of a hash.
     fn shard(&self, hash: u64) -> MutexGuard<'_, HashTable<Entry<K, V>>> {
-        self.shards[(hash >> 40) as usize % SHARDS].lock()
+        self.shards[(hash >> 40) as usize & (self.shards.len() - 1)].lock()
     }
 
     /// Ends a flight, so that the next call for its key begins another. Says whether the caller is
