@@ -288,7 +288,7 @@ fn semaphore_never_has_more_out_than_it_owns_and_loses_none() {
 
 #[test]
 fn one_call_runs_for_each_key_and_no_entry_stays() {
-    stress_until(150, 100, async |rng| {
+    stress_until(150, 0, async |rng| {
         let shared = Arc::new((SingleFlight::new(), <[AtomicUsize; 3]>::default()));
         crowd(rng, |mut rng| {
             let shared = shared.clone();

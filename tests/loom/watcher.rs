@@ -79,6 +79,16 @@ fn skipped_waiter_comes_back_and_is_served() {
     assert_eq!(results, [[2, 3], [3, 2]].into());
 }
 
+/// Runs a future that may wake itself until another thread goes on, which loom must be told.
+fn spin_on<F: Future + Unpin>(mut future: F) -> F::Output {
+    loop {
+        match poll_up_to(3, &mut future) {
+            Some(output) => return output,
+            None => thread::yield_now(),
+        }
+    }
+}
+
 /// The candidate that was parked goes on at any moment of the follower's rescue. With no watcher,
 /// that begins at once.
 #[test]
@@ -88,11 +98,9 @@ fn follower_and_late_candidate_agree_on_one_leader() {
         let election: &Election<u8> = Box::leak(Box::new(Election::new()));
         let mut late = Box::pin(election.elect(0).steps_per_poll(6));
         assert!(poll_up_to(1, &mut late).is_none());
-        let late = thread::spawn(move || block_on(late));
-        // It then wakes itself until there is a leader, which loom must be told is a spin.
-        let mut follower = Box::pin(election.elect(1).eager());
-        let turn = |_| poll_up_to(3, &mut follower).or_else(|| (thread::yield_now(), None).1);
-        let roles = [(0..).find_map(turn).unwrap(), late.join().unwrap()];
+        let late = thread::spawn(move || spin_on(late));
+        let follower = Box::pin(election.elect(1).eager());
+        let roles = [spin_on(follower), late.join().unwrap()];
         assert_ne!(roles[0].is_leader(), roles[1].is_leader());
         roles.map(|role| *role.leader())
     });

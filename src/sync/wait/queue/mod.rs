@@ -116,8 +116,12 @@ impl Queue {
             Request::Hurry => edit.hurry(),
             Request::Unwatched => edit.do_without_watcher(),
         }
-        // An offer that came as a note may be stale, and would call waiters in vain.
-        match look.map_or(offered, |look| look()) {
+        // An offer that came as a note may be stale, and would call waiters in vain. A final one
+        // never is, and a clerk that is releasing a cell's lock would not see the value.
+        match look
+            .filter(|_| offered != ENDLESS)
+            .map_or(offered, |look| look())
+        {
             0 => {}
             ENDLESS => edit.wake_all(),
             supply => edit.offer(supply),

@@ -8,7 +8,9 @@ use futures::channel::oneshot;
 use super::{refuse_to_watch, stop_time, tick};
 use crate::algorithm::TasAlgorithm;
 use crate::sync::support::{Task, for_each_algorithm};
-use crate::{Election, Names, OnceCell, Role};
+use crate::sync::wait::message::Request;
+use crate::sync::wait::{ENDLESS, Resource};
+use crate::{Election, Names, OnceCell, Role, Semaphore};
 
 enum Fate {
     Fail,
@@ -193,4 +195,15 @@ fn onlooker_that_comes_first_changes_nothing_for_the_candidates() {
     assert!(tick() && live.is_woken());
     assert_eq!(live.poll(), Some(Role::Leader(&2)));
     assert!(onlooker.is_woken());
+}
+
+/// An initializer that has failed may still be the clerk when its heir's note comes.
+#[test]
+fn final_value_wakes_everyone_though_the_clerk_sees_only_a_held_lock() {
+    stop_time();
+    let semaphore = Semaphore::new(0);
+    let asleep = Task::asleep(semaphore.acquire());
+    let hall = semaphore.line().hall().unwrap();
+    hall.tell(Request::Offer(ENDLESS), Some(&|| 0));
+    assert!(asleep.is_woken());
 }
