@@ -35,7 +35,7 @@ async fn rescue(parked: usize) -> f64 {
 /// To join a line of `parked` futures and leave it again, in nanoseconds.
 async fn join_and_leave<C: Counter>(parked: usize) -> f64 {
     const CALLS: u32 = 100_000;
-    let counter = C::default();
+    let counter = C::zero();
     let _held = counter.guard().await;
     let _parked = park(&counter, parked);
     let started = Instant::now();

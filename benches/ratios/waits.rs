@@ -25,7 +25,7 @@ pub fn percentile(waits: &mut [f32], share: f64) -> f64 {
 
 /// Every task relocks until a common deadline, and reads the clock around each call.
 fn run<C: Counter>(tasks: u64, awaits: bool) -> Figures {
-    let counter = Arc::new(C::default());
+    let counter = Arc::new(C::zero());
     let deadline = Instant::now() + RUN;
     let (waits, took) = in_tasks(tasks, || {
         let counter = Arc::clone(&counter);

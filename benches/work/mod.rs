@@ -10,6 +10,7 @@ pub mod tas;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
+use futures::FutureExt;
 use tokio::runtime::{Builder, Runtime};
 
 /// Does a job the given number of times, and says how long that took.
@@ -82,6 +83,12 @@ fn repeat(times: u64, mut job: impl FnMut()) -> Duration {
         job();
     }
     start.elapsed()
+}
+
+/// Polls a future once, outside any runtime.
+#[inline(always)]
+fn at_once<F: Future>(future: F) -> F::Output {
+    future.now_or_never().expect("nobody else has the thing")
 }
 
 /// Runs `tasks` tasks on two workers, and gives their outputs and the time from first to last.

@@ -2,7 +2,7 @@
 
 use std::hint::black_box;
 
-use super::{Row, repeat, shared};
+use super::{Row, at_once, repeat, shared};
 
 macro_rules! first_init {
     ($cell:ty) => {
@@ -12,6 +12,17 @@ macro_rules! first_init {
                     let cell = <$cell>::new();
                     black_box(black_box(&cell).get_or_init(|| async move { value }).await);
                 }
+            })
+        }
+    };
+}
+
+macro_rules! first_init_at_once {
+    ($cell:ty) => {
+        |times| {
+            repeat(times, || {
+                let cell = <$cell>::new();
+                black_box(at_once(black_box(&cell).get_or_init(|| async { 1 })));
             })
         }
     };
@@ -40,6 +51,11 @@ pub fn rows() -> Vec<Row> {
         Row::new("new OnceCell and first get_or_init", first_init!(Ours))
             .against("tokio", Some(0.6), first_init!(Tokio))
             .against("async-lock", None, first_init!(AsyncLock)),
+        Row::new(
+            "first get_or_init, with now_or_never",
+            first_init_at_once!(Ours),
+        )
+        .against("tokio", Some(0.6), first_init_at_once!(Tokio)),
         Row::new("OnceCell::get when set", get_when_set!(Ours)).against(
             "tokio",
             Some(1.1),
