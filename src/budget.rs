@@ -2,8 +2,13 @@
 
 use core::task::{Context, Poll, ready};
 
-/// One unit of a task's budget, which goes back unless it is charged.
-pub(crate) struct Unit(#[cfg(feature = "tokio")] tokio::task::coop::RestoreOnPending);
+/// One unit of a task's budget, which is to be charged or refunded. A panic charges it.
+///
+/// tokio's destructor is a call that it does not inline, and would keep the unit out of registers.
+#[must_use]
+pub(crate) struct Unit(
+    #[cfg(feature = "tokio")] core::mem::ManuallyDrop<tokio::task::coop::RestoreOnPending>,
+);
 
 /// Takes a unit. If the task has none left, it will be woken once it has yielded.
 ///
@@ -13,19 +18,23 @@ pub(crate) struct Unit(#[cfg(feature = "tokio")] tokio::task::coop::RestoreOnPen
 pub(crate) fn reserve(cx: &mut Context<'_>) -> Poll<Unit> {
     Poll::Ready(Unit(
         #[cfg(feature = "tokio")]
-        ready!(tokio::task::coop::poll_proceed(cx)),
+        core::mem::ManuallyDrop::new(ready!(tokio::task::coop::poll_proceed(cx))),
     ))
 }
 
 impl Unit {
     #[inline(always)]
-    pub(crate) fn charge(self) {
+    pub(crate) fn charge(self) {}
+
+    /// Charges the unit just if `poll` is ready.
+    #[cfg(feature = "std")]
+    #[inline(always)]
+    pub(crate) fn charge_if_ready<T>(self, poll: Poll<T>) -> Poll<T> {
         #[cfg(feature = "tokio")]
-        {
-            self.0.made_progress();
-            // Its destructor now has nothing to restore, but is a call that tokio does not inline.
-            core::mem::forget(self);
+        if poll.is_pending() {
+            drop(core::mem::ManuallyDrop::into_inner(self.0));
         }
+        poll
     }
 }
 
@@ -50,7 +59,5 @@ pub(crate) fn spend_if_ready<T>(
     poll: impl FnOnce(&mut Context<'_>) -> Poll<T>,
 ) -> Poll<T> {
     let unit = ready!(reserve(cx));
-    let value = ready!(poll(cx));
-    unit.charge();
-    Poll::Ready(value)
+    unit.charge_if_ready(poll(cx))
 }

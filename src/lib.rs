@@ -32,8 +32,9 @@
 //! | elect, commit one value or keep one leader among machines | [`remote`] | `remote`, `etcd` or `object-store` |
 //! | check or measure an [`algorithm`] | [`sim`] | `sim` |
 //!
-//! The default features are `std`, `tokio` for its budget and paused clock, and `tracing`. The
-//! futures work on any executor. An election takes one register step in each poll, unless it is
+//! The default features are `std`, `tokio` for its budget and paused clock, `tracing`, and
+//! [`resident`](Mutex#residents), which a sandbox that forbids Linux's `membarrier` should turn off.
+//! The futures work on any executor. An election takes one register step in each poll, unless it is
 //! told to be `eager()`. The manual is in the repository's `docs` folder.
 #![cfg_attr(
     not(all(feature = "remote", feature = "sim")),
@@ -80,6 +81,8 @@ pub use machine::Outcome;
 pub use memory::shim::Threads;
 #[cfg(feature = "std")]
 pub use oneshot::{GroupElection, Tas};
+#[cfg(async_tas_loom)]
+pub use sync::admit_residents_at_once;
 #[cfg(feature = "std")]
 pub use sync::{
     AcquireError, Election, MappedMutexGuard, Mutex, MutexGuard, Name, Names, OnceCell,

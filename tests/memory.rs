@@ -125,7 +125,7 @@ fn memory_follows_the_callers_and_not_n() {
     let names = Names::new(1 << 20);
     let bytes =
         growth(|| (0..100).for_each(|i| assert_eq!(names.try_acquire().unwrap().keep(), i)));
-    assert!(bytes < 100 * 200, "{bytes}");
+    assert!(bytes < 100 * 75, "{bytes}");
 }
 
 /// Four threads share ten million rounds, and each is measured when all are done.

@@ -37,6 +37,8 @@ pub(crate) mod path;
 pub(crate) mod rat_race;
 pub(crate) mod read_write_oblivious;
 pub(crate) mod rematch;
+#[cfg(feature = "std")]
+pub(crate) mod resident;
 pub(crate) mod size;
 pub(crate) mod splitter;
 pub(crate) mod trio;

@@ -13,7 +13,7 @@ use super::doorway::{self, Enter, Passage};
 use crate::machine::{Access, Coins, Machine, Op, Register, Word};
 
 /// The door comes first, so that the fast lane's door is register 0.
-const LAST: Register = doorway::REGISTERS;
+pub(crate) const LAST: Register = doorway::REGISTERS;
 pub(crate) const REGISTERS: Register = LAST + 1;
 
 /// How a caller leaves a splitter.

@@ -3,21 +3,21 @@
 use std::array;
 
 use super::LazyBox;
+use super::inline::{INLINE, Inline, Wide};
 use super::shim::atomic::{AtomicUsize, Ordering};
 use super::shim::{after_register_store, const_fn};
-use crate::algorithm::{DOOR, fast_lane};
+use crate::algorithm::DOOR;
 use crate::machine::{Access, Register, Registers, Word};
 use crate::trace;
 
-const INLINE: Register = fast_lane::REGISTERS;
 /// A chunk is 320 bytes. Larger ones waste memory deep in RatRace's tree, where callers are far
 /// apart, and smaller ones make a contended election allocate more often.
 const CHUNK: usize = 32;
 const BRANCHES: usize = 8;
 
-/// One election's registers. Words fit a `usize`: they are addresses or below 4.
-pub(crate) struct Growing {
-    inline: [AtomicUsize; INLINE as usize],
+/// One election's registers.
+pub(crate) struct Growing<I = Wide> {
+    inline: I,
     rest: LazyBox<Chunk>,
 }
 
@@ -40,28 +40,27 @@ impl Growing {
     const_fn! {
         #[inline]
         pub(crate) fn new() -> Self {
-            Self {
-                inline: [
-                    AtomicUsize::new(0),
-                    AtomicUsize::new(0),
-                    AtomicUsize::new(0),
-                    AtomicUsize::new(0),
-                ],
-                rest: LazyBox::new(),
-            }
+            Self::behind(Wide::new())
+        }
+    }
+}
+
+impl<I: Inline> Growing<I> {
+    const_fn! {
+        #[inline]
+        pub(crate) fn behind(inline: I) -> Self {
+            Self { inline, rest: LazyBox::new() }
         }
     }
 
-    /// Finds a register, using `open` to get from each box on the way to its chunk.
+    /// Finds the `index`-th register that is not inline, using `open` to get from each box on the
+    /// way to its chunk.
     #[inline(always)]
     fn find<'a>(
         &'a self,
-        register: Register,
+        index: Register,
         open: impl Fn(&'a LazyBox<Chunk>) -> Option<&'a Chunk>,
     ) -> Option<&'a AtomicUsize> {
-        let Some(index) = register.checked_sub(INLINE) else {
-            return Some(&self.inline[register as usize]);
-        };
         let mut chunk = open(&self.rest)?;
         // The chunk's number in bijective base 8 spells a path that no other chunk has.
         let mut path = index / CHUNK as Register;
@@ -79,7 +78,18 @@ impl Growing {
         self.load(DOOR) != 0
     }
 
-    /// Returns every register but the door to 0, and frees the chunks.
+    /// Stores with an ordering of the caller's choice, who must see to sequential consistency.
+    #[inline(always)]
+    pub(crate) fn store_with(&self, register: Register, value: Word, ordering: Ordering) {
+        let Some(index) = register.checked_sub(INLINE) else {
+            return self.inline.store(register, value, ordering);
+        };
+        if let Some(found) = self.find(index, |chunk| Some(chunk.get_or_make(Chunk::new))) {
+            found.store(value as usize, ordering);
+        }
+    }
+
+    /// Makes every register but the door ready for another election, and frees the chunks.
     ///
     /// The stores are relaxed. A caller touches these registers only after it has read an open
     /// door, and the store that opens the door publishes them.
@@ -89,26 +99,27 @@ impl Growing {
     /// The door is closed, and every step by a caller that found it open happened before this call.
     #[inline]
     pub(crate) unsafe fn wipe_behind_door(&self) {
-        for register in &self.inline[DOOR as usize + 1..] {
-            register.store(0, Ordering::Relaxed);
+        for register in (DOOR + 1..INLINE).filter(|&register| I::needs_wiping(register)) {
+            self.inline.store(register, 0, Ordering::Relaxed);
         }
         // SAFETY: callers that find the door closed touch nothing else, and the rest are gone.
-        drop(unsafe { self.rest.take() });
+        unsafe { self.rest.clear() };
     }
 }
 
-impl Registers for Growing {
+impl<I: Inline> Registers for Growing<I> {
     #[inline(always)]
     fn load(&self, register: Register) -> Word {
-        self.find(register, LazyBox::get)
+        let Some(index) = register.checked_sub(INLINE) else {
+            return self.inline.load(register);
+        };
+        self.find(index, LazyBox::get)
             .map_or(0, |found| found.load(Ordering::SeqCst) as Word)
     }
 
     #[inline(always)]
     fn store(&self, register: Register, value: Word) {
-        if let Some(found) = self.find(register, |chunk| Some(chunk.get_or_make(Chunk::new))) {
-            found.store(value as usize, Ordering::SeqCst);
-        }
+        self.store_with(register, value, Ordering::SeqCst);
         after_register_store();
         #[cfg(test)]
         super::jostle::after_store(register);
@@ -121,21 +132,6 @@ impl Registers for Growing {
 
     fn observe(&self, access: Access, seen: Word, me: Word) {
         trace::step(access, seen, me);
-    }
-}
-
-/// The same registers without `tracing` events.
-pub(crate) struct Untraced<'a>(pub(crate) &'a Growing);
-
-impl Registers for Untraced<'_> {
-    #[inline(always)]
-    fn load(&self, register: Register) -> Word {
-        self.0.load(register)
-    }
-
-    #[inline(always)]
-    fn store(&self, register: Register, value: Word) {
-        self.0.store(register, value);
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! An election takes nanoseconds, so even a stress test seldom has two callers in one.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -13,16 +13,29 @@ thread_local! {
     /// Where this is set, the thread gives up its core after each register store, and counts the
     /// stores that went to Comb's registers.
     pub(crate) static COMB_STORES: RefCell<Option<Arc<AtomicUsize>>> = const { RefCell::new(None) };
+    /// The evictions that this thread has made.
+    pub(crate) static BARRIERS: Cell<usize> = const { Cell::new(0) };
+    /// A planted fault: where this is set, the thread evicts residents with no barrier.
+    pub(crate) static OMITS_BARRIER: Cell<bool> = const { Cell::new(false) };
 }
 
 pub(super) fn after_store(register: Register) {
     COMB_STORES.with_borrow(|count| {
-        if let Some(count) = count {
-            count.fetch_add(
-                usize::from(register >= fast_lane::REGISTERS),
-                Ordering::Relaxed,
-            );
-            std::thread::yield_now();
+        if let Some(count) = count.as_ref().filter(|_| register >= fast_lane::REGISTERS) {
+            count.fetch_add(1, Ordering::Relaxed);
         }
     });
+    give_way();
+}
+
+pub(crate) fn give_way() {
+    if COMB_STORES.with_borrow(Option::is_some) {
+        std::thread::yield_now();
+    }
+}
+
+/// Counts a barrier, and says whether to leave it out.
+pub(super) fn omits_barrier() -> bool {
+    BARRIERS.set(BARRIERS.get() + 1);
+    OMITS_BARRIER.get()
 }

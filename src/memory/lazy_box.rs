@@ -25,7 +25,7 @@ impl<T: Send + Sync> LazyBox<T> {
 
     #[inline]
     pub(crate) fn get(&self) -> Option<&T> {
-        // SAFETY: a non-null pointer is a box that only `take` frees, and the caller of `take`
+        // SAFETY: a non-null pointer is a box that only `clear` frees, and the caller of `clear`
         // promises that no reference is in use.
         unsafe { self.boxed.load(Ordering::SeqCst).as_ref() }
     }
@@ -55,21 +55,24 @@ impl<T: Send + Sync> LazyBox<T> {
         unsafe { &*kept }
     }
 
-    /// Empties the box.
+    /// Empties the box. To drop its contents is out of line, so an empty one costs only a look.
     ///
     /// # Safety
     ///
     /// Every other use of `self` or its contents must happen before this call or after it, and no
     /// reference from before may be used after.
     #[inline]
-    pub(crate) unsafe fn take(&self) -> Option<Box<T>> {
+    pub(crate) unsafe fn clear(&self) {
+        #[cold]
+        #[inline(never)]
+        fn free<T>(_: Box<T>) {}
+
         let boxed = self.boxed.load(Ordering::Relaxed);
-        if boxed.is_null() {
-            return None;
+        if !boxed.is_null() {
+            self.boxed.store(ptr::null_mut(), Ordering::Relaxed);
+            // SAFETY: the pointer came from `into_raw`, and the caller has it alone.
+            free(unsafe { Box::from_raw(boxed) });
         }
-        self.boxed.store(ptr::null_mut(), Ordering::Relaxed);
-        // SAFETY: the pointer came from `into_raw`, and the caller has it alone.
-        Some(unsafe { Box::from_raw(boxed) })
     }
 }
 
@@ -77,6 +80,6 @@ impl<T: Send + Sync> Drop for LazyBox<T> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: `&mut self` excludes every other use.
-        drop(unsafe { self.take() });
+        unsafe { self.clear() };
     }
 }

@@ -52,6 +52,24 @@ mod chosen {
     #[inline(always)]
     pub(crate) fn after_register_store() {}
 
+    /// A number that no other live thread has. A thread may get that of one that has ended.
+    #[inline(always)]
+    pub(crate) fn this_thread() -> usize {
+        // A thread-local of another crate is often reached by a call, which a resident would feel.
+        #[cfg(all(target_arch = "x86_64", target_os = "linux", not(miri)))]
+        if cfg!(target_pointer_width = "64") {
+            let block: u64;
+            // SAFETY: the ABI has `fs` point at the thread's control block, which starts with its
+            // own address.
+            unsafe {
+                std::arch::asm!("mov {}, fs:0", out(reg) block, options(pure, readonly, nostack, preserves_flags));
+            }
+            return block as usize;
+        }
+        thread_local!(static ANCHOR: u8 = const { 0 });
+        ANCHOR.with(|anchor| std::ptr::from_ref(anchor).addr())
+    }
+
     /// 64 bits that differ from call to call, from keys that the operating system chose.
     pub(crate) fn entropy() -> u64 {
         std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ())
@@ -127,6 +145,12 @@ mod chosen {
         atomic::fence(atomic::Ordering::SeqCst);
     }
 
+    pub(crate) fn this_thread() -> usize {
+        static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+        loom::thread_local!(static NUMBER: usize = THREADS.fetch_add(1, atomic::Ordering::Relaxed));
+        NUMBER.with(|&number| number)
+    }
+
     /// The same series in every execution, as loom requires.
     pub(crate) fn entropy() -> u64 {
         use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
@@ -154,11 +178,24 @@ mod chosen {
 pub use chosen::Threads;
 pub(crate) use chosen::*;
 
+/// The ordering of a register store that a `SeqCst` read-modify-write follows at once.
+///
+/// On x86 that is a locked instruction, which no earlier store and no later load can cross. The
+/// compiler cannot move them across it either, so the store needs no fence of its own. Rust's
+/// memory model does not say so, and neither loom nor Miri can check it.
+pub(crate) const BEFORE_LOCKED: atomic::Ordering = match cfg!(all(
+    any(target_arch = "x86", target_arch = "x86_64"),
+    not(miri)
+)) {
+    true => atomic::Ordering::Release,
+    false => atomic::Ordering::SeqCst,
+};
+
 /// Atomics that loom need not see, because no model depends on their order.
 pub(crate) mod unmodelled {
     #[cfg(target_has_atomic = "64")]
     pub(crate) use std::sync::atomic::AtomicU64;
-    pub(crate) use std::sync::atomic::{AtomicBool, AtomicUsize};
+    pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicUsize};
 
     #[cfg(not(target_has_atomic = "64"))]
     pub(crate) use portable_atomic::AtomicU64;

@@ -25,6 +25,8 @@ mod support;
 
 pub use flight::SingleFlight;
 pub use guard::TryLockError;
+#[cfg(async_tas_loom)]
+pub use lock::admit_residents_at_once;
 pub use mutex::{
     Lock, LockOwned, MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
 };
@@ -38,3 +40,8 @@ pub use semaphore::{
     AcquireError, AcquirePermits, AcquirePermitsOwned, OwnedSemaphorePermit, Semaphore,
     SemaphorePermit, TryAcquireError,
 };
+
+/// Has the compiler lay out the caller's other branch as the straight path.
+#[cold]
+#[inline]
+fn seldom() {}

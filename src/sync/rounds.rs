@@ -1,57 +1,61 @@
 //! A succession of one-shot elections, in which each winner opens the next.
 //!
 //! A round's registers may be wiped only when no slow loser can still write to them. So a caller
-//! counts itself as a *visitor* of a round before its first step, and the winner, when it is done,
+//! counts itself as a *visitor* of a round before it passes the door, and the winner, when it is done,
 //! reuses its own round if nobody else is in it and moves to a spare one otherwise. Nobody waits.
 //! The count only says which memory is free. It has no say in who wins.
 //!
-//! Three facts make this safe:
+//! Four facts make this safe:
 //!
 //! 1. Only the current round ever has an open door. A caller that finds a door closed takes no
-//!    other step, so it is harmless to visit a round that is stale or being wiped.
+//!    further step, so it is harmless to visit a round that is stale or being wiped.
 //! 2. A caller joins the count and then reads the door. A winner closes the door and later reads the
 //!    count. All four accesses are `SeqCst`, so a visitor that the winner misses finds the door
 //!    closed, or opened anew after the wipe. One that has left did so with a release, which that
 //!    read acquires.
-//! 3. The door opens last, with a store that publishes the wipe and the new `current`.
+//! 3. The door opens last, with a store that publishes the wipe and which round is current.
+//! 4. In the fast lane a caller signs the splitter just *before* it joins, so that on x86 one locked
+//!    instruction serves both. That register is never wiped. In the round whose door the caller then
+//!    finds open, it is as if the caller had signed at the start. To any earlier round it is a caller
+//!    that signed and went away. That can turn another right, who then wins by way of Comb.
 //!
 //! There are never more rounds than visitors at one time, plus one.
 
-use std::{mem, ptr};
+use std::mem;
 
+use super::seldom;
+use crate::algorithm::splitter::LAST;
 use crate::algorithm::{DOOR, FastLane};
-use crate::machine::Registers;
-use crate::memory::shim::atomic::{AtomicPtr, AtomicUsize, Ordering};
-use crate::memory::shim::const_fn;
-use crate::memory::{Growing, LazyBox, Untraced};
+use crate::machine::{Register, Registers, Word};
+use crate::memory::shim::atomic::{AtomicU32, Ordering};
+use crate::memory::shim::{BEFORE_LOCKED, after_register_store, const_fn};
+use crate::memory::{Growing, Inline, Narrow, Ring};
 use crate::oneshot::run_now;
 
-pub(super) struct Rounds {
-    /// Null for `first`, which moves with `self`; otherwise one of the boxes behind it.
-    current: AtomicPtr<Round>,
-    first: Round,
+/// With the default parameter, its elections are the default algorithm's and run at once.
+pub(super) struct Rounds<I: Inline = Narrow> {
+    first: Round<I>,
+    /// The selected one is current, or else `first`. The winner is their keeper.
+    spares: Ring<Round<I>>,
 }
 
-struct Round {
-    registers: Growing,
+struct Round<I> {
+    registers: Growing<I>,
     /// Callers that are in this round, and all that ever won it. It wraps.
-    visitors: AtomicUsize,
-    /// The winners that are done. Only a winner touches it, so that unlike a decrement of
+    visitors: AtomicU32,
+    /// The winners that are done. Only a winner changes it, so that unlike a decrement of
     /// `visitors` it costs no atomic read-modify-write.
-    past_winners: AtomicUsize,
-    /// Only a winner touches this list, and only `drop` shortens it.
-    next: LazyBox<Round>,
+    past_winners: AtomicU32,
 }
 
-impl Round {
+impl<I: Inline> Round<I> {
     const_fn! {
         #[inline]
-        fn new() -> Self {
+        fn new(inline: I) -> Self {
             Self {
-                registers: Growing::new(),
-                visitors: AtomicUsize::new(0),
-                past_winners: AtomicUsize::new(0),
-                next: LazyBox::new(),
+                registers: Growing::behind(inline),
+                visitors: AtomicU32::new(0),
+                past_winners: AtomicU32::new(0),
             }
         }
     }
@@ -62,18 +66,18 @@ impl Round {
     }
 
     fn closed() -> Self {
-        let round = Self::new();
+        let round = Self::new(I::fresh());
         round.registers.store(DOOR, 1);
         round
     }
 }
 
 /// Leave to run one election in a round's registers, which are not wiped while this lives.
-pub(super) struct Visit<'a>(&'a Round);
+pub(super) struct Visit<'a, I>(&'a Round<I>);
 
-impl<'a> Visit<'a> {
+impl<'a, I> Visit<'a, I> {
     #[inline]
-    pub(super) fn registers(&self) -> &'a Growing {
+    pub(super) fn registers(&self) -> &'a Growing<I> {
         &self.0.registers
     }
 
@@ -84,10 +88,43 @@ impl<'a> Visit<'a> {
     }
 }
 
-impl Drop for Visit<'_> {
+impl<I> Drop for Visit<'_, I> {
     #[inline]
     fn drop(&mut self) {
         self.0.visitors.fetch_sub(1, Ordering::Release);
+    }
+}
+
+/// A round as one caller of the fast lane sees it: to sign is also to join.
+///
+/// It emits no events, so that a `tracing` subscriber may itself use a mutex.
+struct Joining<'a, F> {
+    round: &'a Round<Narrow>,
+    may_pass: F,
+}
+
+impl<F: Fn() -> bool> Registers for Joining<'_, F> {
+    #[inline(always)]
+    fn load(&self, register: Register) -> Word {
+        let value = self.round.registers.load(register);
+        if register == DOOR && (value != 0 || !(self.may_pass)()) {
+            seldom();
+            return 1;
+        }
+        value
+    }
+
+    #[inline(always)]
+    fn store(&self, register: Register, value: Word) {
+        let registers = &self.round.registers;
+        if register != LAST {
+            return registers.store(register, value);
+        }
+        registers.store_with(LAST, value, BEFORE_LOCKED);
+        #[cfg(test)]
+        crate::memory::jostle::give_way();
+        self.round.visitors.fetch_add(1, Ordering::SeqCst);
+        after_register_store();
     }
 }
 
@@ -95,14 +132,48 @@ impl Rounds {
     const_fn! {
         #[inline]
         pub(super) fn new() -> Self {
-            Self { current: AtomicPtr::new(ptr::null_mut()), first: Round::new() }
+            Self::over(Narrow::new())
+        }
+    }
+
+    /// Runs the default election at once. A winner holds the round until it calls `open_next`.
+    ///
+    /// Not inlined into users' code: the unrolled fast lane is a few hundred bytes.
+    #[inline(never)]
+    pub(super) fn try_win(&self) -> bool {
+        self.try_win_if(|| true)
+    }
+
+    /// The same, but the door counts as closed unless `may_pass`. A winner has asked that after it
+    /// last saw the door open, and so after all that earlier winners did.
+    #[inline(always)]
+    pub(super) fn try_win_if(&self, may_pass: impl Fn() -> bool) -> bool {
+        let round = self.current();
+        let (finish, _) = run_now(&FastLane::DEFAULT, &Joining { round, may_pass });
+        let has_joined = finish.steps > 1;
+        if has_joined && finish.outcome.is_lost() {
+            drop(Visit(round));
+        }
+        finish.outcome.is_won()
+    }
+}
+
+impl<I: Inline> Rounds<I> {
+    const_fn! {
+        #[inline]
+        pub(super) fn over(inline: I) -> Self {
+            Self { first: Round::new(inline), spares: Ring::new() }
         }
     }
 
     #[inline]
-    fn current(&self) -> &Round {
-        // SAFETY: a non-null pointer is to a box in the list, which lives as long as `self`.
-        unsafe { self.current.load(Ordering::SeqCst).as_ref() }.unwrap_or(&self.first)
+    fn current(&self) -> &Round<I> {
+        let Some(spare) = self.spares.selected() else {
+            return &self.first;
+        };
+        // With a conditional move in place of a branch, every step would wait for that load.
+        seldom();
+        spare
     }
 
     /// False only if some round was held or being won at some time during this call.
@@ -113,31 +184,18 @@ impl Rounds {
 
     /// Joins the current round. A caller that finds the door closed has lost, and writes nothing.
     #[inline]
-    pub(super) fn visit(&self) -> Option<Visit<'_>> {
+    pub(super) fn visit(&self) -> Option<Visit<'_, I>> {
         let round = self.current();
         if round.registers.is_closed() {
             return None;
         }
-        round.visitors.fetch_add(1, Ordering::SeqCst);
-        Some(Visit(round))
-    }
-
-    /// Runs the default election at once. A winner holds the round until it calls `open_next`.
-    ///
-    /// It emits no events, so that a `tracing` subscriber may itself use a mutex.
-    #[inline]
-    pub(super) fn try_win(&self) -> bool {
-        let Some(visit) = self.visit() else {
-            return false;
-        };
-        let won = run_now(&FastLane::DEFAULT, &Untraced(visit.registers()))
-            .0
-            .outcome
-            .is_won();
-        if won {
-            visit.stay();
+        let before = round.visitors.fetch_add(1, Ordering::SeqCst);
+        let present = before.wrapping_sub(round.past_winners.load(Ordering::Relaxed));
+        // Only a billion forgotten futures come to this. As with `Arc`, the count must not wrap.
+        if present as i32 > i32::MAX / 2 {
+            std::process::abort();
         }
-        won
+        Some(Visit(round))
     }
 
     /// Ends the round that the caller won, and opens the next.
@@ -151,7 +209,8 @@ impl Rounds {
         let past_winners = round.past_winners.load(Ordering::Relaxed).wrapping_add(1);
         round.past_winners.store(past_winners, Ordering::Relaxed);
         if !round.is_deserted() {
-            round = self.move_to_spare();
+            // SAFETY: promised by the caller.
+            round = unsafe { self.move_to_spare() };
         }
         // SAFETY: the door is closed and the round was deserted. By facts 1 and 2 above, all who
         // passed that door are gone.
@@ -160,28 +219,20 @@ impl Rounds {
     }
 
     /// Makes a round without visitors current, with its door still closed.
+    ///
+    /// # Safety
+    ///
+    /// The caller won the current round.
     #[cold]
-    fn move_to_spare(&self) -> &Round {
-        let mut round = &self.first;
-        let mut pointer = ptr::null_mut();
-        while !round.is_deserted() {
-            round = round.next.get_or_make(Round::closed);
-            pointer = ptr::from_ref(round).cast_mut();
-        }
-        self.current.store(pointer, Ordering::SeqCst);
-        round
-    }
-}
-
-impl Drop for Rounds {
-    /// Frees the list in a loop, since parked candidates can make it too long for recursion.
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: `&mut self` excludes every other use.
-        let mut next = unsafe { self.first.next.take() };
-        while let Some(round) = next {
-            // SAFETY: this box is now ours alone.
-            next = unsafe { round.next.take() };
+    unsafe fn move_to_spare(&self) -> &Round<I> {
+        // SAFETY: the winner is the keeper, and the spare is from this ring.
+        unsafe {
+            let spare = (!self.first.is_deserted()).then(|| {
+                let deserted = self.spares.nodes().find(|spare| spare.is_deserted());
+                deserted.unwrap_or_else(|| self.spares.add(Round::closed()))
+            });
+            self.spares.select(spare);
+            spare.map_or(&self.first, |spare| spare)
         }
     }
 }

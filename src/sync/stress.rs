@@ -1,7 +1,7 @@
 //! More threads than cores, with timeouts and aborts.
 //!
-//! Each workload runs twice: as it ships, and [jostled](crate::memory::jostle) until Comb has been
-//! well used.
+//! Each workload runs as it ships, and [jostled](crate::memory::jostle) until Comb has been well
+//! used. The locks also run with a new resident at every chance, until many have been evicted.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -14,8 +14,10 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
 
+use super::lock::admit_residents_at_once;
 use super::support;
-use crate::memory::jostle::COMB_STORES;
+use crate::memory::barrier;
+use crate::memory::jostle::{BARRIERS, COMB_STORES};
 use crate::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 
 const TASKS: usize = 24;
@@ -24,20 +26,42 @@ fn stress(plain_runs: usize, workload: impl AsyncFn(&mut SmallRng)) {
     stress_until(plain_runs, 10_000, workload);
 }
 
+fn run_once(runtime: &Runtime, work: impl Future<Output = ()>) {
+    let watchdog = async { timeout(Duration::from_secs(300), work).await };
+    runtime.block_on(watchdog).expect("a wake-up was lost");
+}
+
+fn stress_lock(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut SmallRng)) {
+    stress_until(plain_runs, enough, &workload);
+    let (evictions, mut rng) = (Arc::new(AtomicUsize::new(0)), support::rng());
+    let count = evictions.clone();
+    let mut builder = Builder::new_multi_thread();
+    builder.on_thread_start(admit_residents_at_once);
+    builder.on_thread_park(move || _ = count.fetch_add(BARRIERS.take(), Relaxed));
+    let runtime = builder.worker_threads(8).enable_time().build().unwrap();
+    for _ in 0..10_000 {
+        run_once(&runtime, workload(&mut rng));
+        if !barrier::EXISTS || evictions.load(Relaxed) >= 100 {
+            return;
+        }
+    }
+    panic!("hardly any resident was evicted");
+}
+
 /// Jostles until Comb's registers have had `enough` stores.
 fn stress_until(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut SmallRng)) {
     let mut rng = support::rng();
-    let mut run = |runtime: &Runtime| {
-        let watchdog = async { timeout(Duration::from_secs(300), workload(&mut rng)).await };
-        runtime.block_on(watchdog).expect("a wake-up was lost");
-    };
+    let mut run = |runtime: &Runtime| run_once(runtime, workload(&mut rng));
     let mut builder = Builder::new_multi_thread();
     let plain = builder.worker_threads(8).enable_time().build().unwrap();
     (0..plain_runs).for_each(|_| run(&plain));
 
     let comb_stores = Arc::new(AtomicUsize::new(0));
     let count = comb_stores.clone();
-    builder.on_thread_start(move || COMB_STORES.set(Some(count.clone())));
+    builder.on_thread_start(move || {
+        admit_residents_at_once();
+        COMB_STORES.set(Some(count.clone()));
+    });
     let jostled = builder.build().unwrap();
     for _ in 0..100_000 {
         run(&jostled);
@@ -103,7 +127,7 @@ impl Drop for Counted<'_> {
 
 #[test]
 fn mutex_excludes_and_loses_no_update() {
-    stress(200, async |rng| {
+    stress_lock(200, 10_000, async |rng| {
         let shared = Arc::new((
             Mutex::new(Vec::new()),
             AtomicUsize::new(0),
@@ -234,7 +258,7 @@ fn election_has_one_leader_that_all_follow() {
 
 #[test]
 fn writer_excludes_readers_and_writers() {
-    stress_until(150, 1000, async |rng| {
+    stress_lock(150, 1000, async |rng| {
         let most = [1, 3, 1000][rng.random_range(0..3)];
         let lock = RwLock::with_max_readers([0, 0], most);
         let shared = Arc::new((lock, AtomicUsize::new(0), AtomicUsize::new(0)));

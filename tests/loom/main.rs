@@ -14,6 +14,7 @@
 )]
 
 mod one_shot;
+mod resident;
 mod shared;
 mod types;
 mod watcher;

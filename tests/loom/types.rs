@@ -133,11 +133,11 @@ fn onlooker_is_woken_and_sees_the_value() {
     assert_eq!(results, [[1; 3], [2; 3]].into());
 }
 
-/// In the pool of 10, the one free name lies under a count.
+/// In the pool of 13, the one free name lies under a bit and a count.
 #[test]
 fn names_exclude_and_lose_no_wake_up() {
-    for (n, kept) in [(1, 0), (10, 9)] {
-        let results = explore(4, move || {
+    for (n, kept, preemptions) in [(1, 0, 4), (13, 12, 3)] {
+        let results = explore(preemptions, move || {
             let names = Names::new(n);
             (0..kept).for_each(|i| assert_eq!(names.try_acquire().unwrap().keep(), i));
             race(

@@ -138,7 +138,8 @@ as_in_tokio! {
 #[test]
 fn objects_are_small() {
     assert!(size_of::<Tas>() <= 64);
-    assert!(size_of::<Mutex<()>>() <= 128);
+    assert!(size_of::<Mutex<()>>() <= 64);
+    assert!(size_of::<OnceCell<u64>>() <= 72);
 }
 
 /// The compiler forgets how lifetimes relate inside an async block, so a bound on a future's

@@ -157,7 +157,7 @@ macro_rules! whole_guard_traits {
             #[inline]
             fn drop(&mut self) {
                 // SAFETY: this guard holds the lock.
-                unsafe { self.0.raw.unlock() }
+                unsafe { self.0.raw.unlock(|| self.0.raw.supply()) }
             }
         }
 

@@ -191,6 +191,6 @@ impl Drop for Held<'_> {
     #[inline]
     fn drop(&mut self) {
         // SAFETY: promised to `new`.
-        unsafe { self.0.unlock() }
+        unsafe { self.0.unlock(|| self.0.supply()) }
     }
 }

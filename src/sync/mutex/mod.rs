@@ -1,4 +1,4 @@
-//! The mutex: each lock is one election, and each unlock opens the next.
+//! The mutex: each lock but a resident's is one election, and each unlock opens the next.
 
 mod future;
 mod guard;
@@ -18,8 +18,9 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 
 /// An async mutex with the interface of `tokio::sync::Mutex`, on any executor.
 ///
-/// Its guard may be held across an `.await`. If yours never is, `std::sync::Mutex` is faster still.
-/// A panic in a holder unlocks it, and does not poison it. An unlock happens before the next lock.
+/// Its guard may be held across an `.await`. If yours never is and threads share the mutex,
+/// `std::sync::Mutex` is faster. A panic in a holder unlocks it, and does not poison it. An unlock
+/// happens before the next lock.
 ///
 /// # Fairness
 ///
@@ -32,6 +33,15 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 /// short. A call with `w` waiters ahead of it sees at most 15 `w` + 114 locks by others, unless it is
 /// skipped. `try_lock` takes a free lock at any time. The guide in the repository's `docs` folder has
 /// the exact conditions.
+///
+/// # Residents
+///
+/// On Linux and Windows, a thread that has won 2,048 times in a row becomes the mutex's *resident*,
+/// and locks and unlocks with no fence or locked instruction. Any other caller evicts it with a system
+/// call, which takes microseconds and interrupts the process's running threads. If that comes too soon
+/// to pay, the next streak must be twice as long. A thread allocates once to move in. The process's
+/// first streak only registers it for that call, for which it may start a short-lived thread. To have
+/// none of this, turn off the default feature `resident`.
 ///
 /// ```
 /// use async_tas::Mutex;
@@ -148,9 +158,9 @@ impl<T: ?Sized> Mutex<T> {
         self.value.with_mut(|value| unsafe { &mut *value })
     }
 
-    #[inline]
+    #[inline(always)]
     fn win(&self) -> Option<()> {
-        self.raw.try_lock().then_some(())
+        self.raw.try_lock(|| self.supply()).then_some(())
     }
 }
 

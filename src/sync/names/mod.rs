@@ -1,5 +1,6 @@
 //! Long-lived, adaptive renaming: a name is the index of the test-and-set that its holder won.
 
+mod census;
 mod future;
 mod name;
 mod table;

@@ -13,7 +13,7 @@ use super::slot::{Claim, Found};
 use crate::algorithm::{FastLane, TasAlgorithm};
 use crate::drive::{Paced, Seat, pacing_methods};
 use crate::machine::{Outcome, Word};
-use crate::memory::Growing;
+use crate::memory::{Growing, Wide};
 use crate::oneshot::{Anchor, Dice};
 use crate::sync::rounds::Visit;
 use crate::sync::wait::Waiter;
@@ -59,7 +59,7 @@ struct Candidate<'a, T, A: TasAlgorithm> {
     /// The contest's pulse when this candidate last went to sleep.
     pulse: usize,
     /// The heat in which `paced` has a call in progress.
-    visit: Option<Visit<'a>>,
+    visit: Option<Visit<'a, Wide>>,
     paced: Paced<A, Dice>,
 }
 

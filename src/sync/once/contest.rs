@@ -6,6 +6,7 @@
 //! There is one leader because the final has one winner.
 
 use super::slot::{Claim, Found, Slot};
+use crate::memory::Wide;
 use crate::memory::shim::atomic::Ordering;
 use crate::memory::shim::{const_fn, unmodelled};
 use crate::sync::rounds::{Rounds, Visit};
@@ -13,7 +14,7 @@ use crate::sync::wait::{Line, Resource};
 
 pub(super) struct Contest<T> {
     pub(super) slot: Slot<T>,
-    heats: Rounds,
+    heats: Rounds<Wide>,
     /// Changes when a candidate takes steps. A change that is missed only brings the final forward.
     pulse: unmodelled::AtomicUsize,
 }
@@ -26,7 +27,7 @@ impl<T> Contest<T> {
         pub(super) fn new() -> Self {
             Self {
                 slot: Slot::behind_heats(),
-                heats: Rounds::new(),
+                heats: Rounds::over(Wide::new()),
                 pulse: unmodelled::AtomicUsize::new(0),
             }
         }
@@ -34,14 +35,14 @@ impl<T> Contest<T> {
 
     /// Finds the leader, or joins a heat whose door is open.
     #[inline]
-    pub(super) fn try_visit(&self) -> Option<Found<'_, T, Visit<'_>>> {
+    pub(super) fn try_visit(&self) -> Option<Found<'_, T, Visit<'_, Wide>>> {
         self.slot.get_or(|| self.heats.visit())
     }
 
     /// # Safety
     ///
     /// The caller has won the test-and-set of `visit`, which came from `try_visit` on this contest.
-    pub(super) unsafe fn qualify(&self, visit: Visit<'_>) -> Qualified<'_, T> {
+    pub(super) unsafe fn qualify(&self, visit: Visit<'_, Wide>) -> Qualified<'_, T> {
         visit.stay();
         Qualified(self)
     }

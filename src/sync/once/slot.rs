@@ -7,7 +7,7 @@ use std::mem::ManuallyDrop;
 
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{UnsafeCell, const_fn};
-use crate::sync::lock::RawLock;
+use crate::sync::rounds::Rounds;
 use crate::sync::wait::{ENDLESS, Line, Resource};
 
 pub(in crate::sync) struct Slot<T> {
@@ -15,7 +15,8 @@ pub(in crate::sync) struct Slot<T> {
     /// Whether the takers in line wait for the heats of a `Contest`. An onlooker may open the line.
     behind_heats: bool,
     value: UnsafeCell<Option<T>>,
-    lock: RawLock,
+    rounds: Rounds,
+    line: Line,
 }
 
 // SAFETY: threads share `&T`, and the thread that writes the value need not be the one to drop it.
@@ -38,7 +39,8 @@ impl<T> Slot<T> {
                 ready: AtomicBool::new(value.is_some()),
                 behind_heats: false,
                 value: UnsafeCell::new(value),
-                lock: RawLock::new(),
+                rounds: Rounds::new(),
+                line: Line::new(),
             }
         }
     }
@@ -72,7 +74,7 @@ impl<T> Slot<T> {
     /// Finds the value, or runs an election for the right to write it. `None` if that is lost.
     #[inline]
     pub(super) fn try_claim(&self) -> Option<Found<'_, T, Claim<'_, T>>> {
-        self.get_or(|| self.lock.try_lock().then(|| Claim(self)))
+        self.get_or(|| self.rounds.try_win().then(|| Claim(self)))
     }
 
     /// A slot that was made full has an open door, so the value must be looked for first.
@@ -95,8 +97,9 @@ impl<T> Slot<T> {
 
 impl<T> Drop for Claim<'_, T> {
     fn drop(&mut self) {
-        // SAFETY: a claim is made only for a win of the lock.
-        unsafe { self.0.lock.unlock() }
+        // SAFETY: a claim is made only for a win of the current round.
+        unsafe { self.0.rounds.open_next() };
+        self.0.line.released(|| self.0.supply());
     }
 }
 
@@ -112,7 +115,7 @@ impl<'a, T> Claim<'a, T> {
             (*place).as_ref().unwrap_unchecked()
         });
         slot.ready.store(true, Ordering::Release);
-        slot.lock.line.finished();
+        slot.line.finished();
         value
     }
 }
@@ -120,7 +123,7 @@ impl<'a, T> Claim<'a, T> {
 impl<T> Resource for Slot<T> {
     #[inline]
     fn line(&self) -> &Line {
-        &self.lock.line
+        &self.line
     }
 
     fn can_stall(&self) -> bool {
@@ -129,6 +132,6 @@ impl<T> Resource for Slot<T> {
 
     #[inline]
     fn supply(&self) -> usize {
-        self.supply_or(|| self.lock.supply())
+        self.supply_or(|| usize::from(self.rounds.is_open()))
     }
 }

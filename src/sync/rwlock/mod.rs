@@ -23,8 +23,9 @@ const MAX_READERS: u32 = u32::MAX >> 3;
 
 /// An async read-write lock with the interface of `tokio::sync::RwLock`, on any executor.
 ///
-/// Writers elect, as a [`Mutex`](crate::Mutex)'s callers do. Readers are an atomic count. A panic in a
-/// holder releases the lock, and does not poison it. A writer's release happens before every later
+/// Writers elect as a [`Mutex`](crate::Mutex)'s callers do, and can become its
+/// [resident](crate::Mutex#residents), whom any reader evicts. Readers are an atomic count. A panic in
+/// a holder releases the lock, and does not poison it. A writer's release happens before every later
 /// grant, and a reader's before the next writer's.
 ///
 /// # Fairness
@@ -224,7 +225,7 @@ impl<T: ?Sized> RwLock<T> {
 impl<T: ?Sized> Resource for RwLock<T> {
     #[inline]
     fn line(&self) -> &Line {
-        &self.raw.line
+        self.raw.line()
     }
 
     #[inline]

@@ -4,6 +4,10 @@
 //! reads the count. All four accesses are `SeqCst`, so at least one sees the other, and backs out. To
 //! back out is a release like any other, since a waiter's look may have seen the attempt.
 //!
+//! A writer may be the resident, who closes no door and has no fence. So a reader evicts it as a
+//! rival does, after it has joined the count. A resident that reads no notice thus shares the lock
+//! only with readers who came before its admission, and it sees those in the count.
+//!
 //! For the line, a reader needs one unit and a writer all of them.
 
 use std::mem::ManuallyDrop;
@@ -11,14 +15,13 @@ use std::ptr;
 
 use crate::memory::shim::atomic::{AtomicU32, Ordering};
 use crate::memory::shim::{after_register_store, const_fn};
-use crate::sync::rounds::Rounds;
+use crate::sync::lock::RawLock;
 use crate::sync::wait::Line;
 
 pub(super) struct RawRwLock {
-    writers: Rounds,
+    writers: RawLock,
     readers: AtomicU32,
     pub(super) max_readers: u32,
-    pub(super) line: Line,
 }
 
 impl RawRwLock {
@@ -26,12 +29,16 @@ impl RawRwLock {
         #[inline]
         pub(super) fn new(max_readers: u32) -> Self {
             Self {
-                writers: Rounds::new(),
+                writers: RawLock::new(),
                 readers: AtomicU32::new(0),
                 max_readers,
-                line: Line::new(),
             }
         }
+    }
+
+    #[inline]
+    pub(super) fn line(&self) -> &Line {
+        &self.writers.line
     }
 
     #[inline]
@@ -41,9 +48,9 @@ impl RawRwLock {
 
     #[inline]
     pub(super) fn supply(&self) -> usize {
-        match self.writers.is_open() {
-            true => self.max_readers.saturating_sub(self.readers()) as usize,
-            false => 0,
+        match self.writers.supply() {
+            0 => 0,
+            _ => self.max_readers.saturating_sub(self.readers()) as usize,
         }
     }
 
@@ -57,7 +64,7 @@ impl RawRwLock {
             .ok()?;
         after_register_store();
         // A writer that has downgraded since the count was read may have taken the last place.
-        if self.writers.is_open() && self.readers() <= self.max_readers {
+        if self.writers.is_free() && self.readers() <= self.max_readers {
             return Some(());
         }
         self.back_out_of_reading();
@@ -73,29 +80,36 @@ impl RawRwLock {
     fn end_reading(&self) {
         self.readers.fetch_sub(1, Ordering::SeqCst);
         after_register_store();
-        self.line.released(|| self.supply());
+        self.line().released(|| self.supply());
     }
 
-    /// Not inlined into users' code: the unrolled fast lane is a few hundred bytes.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn try_write(&self) -> Option<()> {
-        (self.readers() == 0 && self.writers.try_win()).then_some(())?;
+        (self.readers() == 0 && self.writers.try_lock(|| self.supply())).then_some(())?;
         if self.readers() == 0 {
             return Some(());
         }
-        // SAFETY: this caller has just won.
-        unsafe { self.end_writing() };
+        // SAFETY: this caller has just taken the writers' lock.
+        unsafe { self.back_out_of_writing() };
         None
     }
 
     /// # Safety
     ///
-    /// The caller has won the writers' current round, and gives it up.
+    /// As for `end_writing`.
+    #[cold]
+    unsafe fn back_out_of_writing(&self) {
+        // SAFETY: promised by the caller.
+        unsafe { self.end_writing() };
+    }
+
+    /// # Safety
+    ///
+    /// The caller holds the writers' lock, and gives it up.
     #[inline]
     unsafe fn end_writing(&self) {
         // SAFETY: promised by the caller.
-        unsafe { self.writers.open_next() };
-        self.line.released(|| self.supply());
+        unsafe { self.writers.unlock(|| self.supply()) };
     }
 }
 

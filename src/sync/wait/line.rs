@@ -8,6 +8,7 @@ use super::message::{ENDLESS, Request};
 use crate::memory::LazyBox;
 use crate::memory::shim::atomic::{Ordering, fence};
 use crate::memory::shim::const_fn;
+use crate::sync::seldom;
 
 /// A thing that callers wait for.
 pub(in crate::sync) trait Resource {
@@ -70,8 +71,12 @@ impl Line {
 
     /// Whether a caller overtakes nobody by taking the thing now.
     #[inline]
-    pub(super) fn is_empty(&self) -> bool {
-        self.hall().is_none_or(|hall| hall.is_empty())
+    pub(in crate::sync) fn is_empty(&self) -> bool {
+        let Some(hall) = self.hall() else {
+            return true;
+        };
+        seldom();
+        hall.is_empty()
     }
 
     /// To be called right after the register store that freed a unit.

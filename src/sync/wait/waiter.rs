@@ -7,6 +7,7 @@ use super::message::{Call, Request};
 use super::roster::Ticket;
 use crate::budget;
 use crate::memory::shim::atomic::{Ordering, fence};
+use crate::sync::seldom;
 use crate::trace::Site;
 
 /// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
@@ -80,9 +81,7 @@ impl<H: Handle> Waiter<H> {
             self.keep_place(cx);
             return Poll::Pending;
         };
-        let held = ready!(self.poll_take(cx, take, hold));
-        unit.charge();
-        Poll::Ready(held)
+        unit.charge_if_ready(self.poll_take(cx, take, hold))
     }
 
     /// Joins the line before a yield, or any number of callers could pass in the meantime. An object
@@ -109,9 +108,13 @@ impl<H: Handle> Waiter<H> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        let unhindered = self.ticket.is_none() && handle.line().is_empty();
-        let Some(grant) = unhindered.then(|| take(handle)).flatten() else {
-            return self.poll_hindered(cx, take, hold, unhindered);
+        if self.ticket.is_some() || !handle.line().is_empty() {
+            seldom();
+            return self.poll_hindered(cx, take, hold, false);
+        }
+        let Some(grant) = take(handle) else {
+            seldom();
+            return self.poll_hindered(cx, take, hold, true);
         };
         let held = self.handle.take().map(|handle| hold(handle, grant));
         held.map_or(Poll::Pending, Poll::Ready)

@@ -7,7 +7,8 @@ use crate::algorithm::fast_lane::BareLane;
 use crate::algorithm::path::{self, Exit, Path, Walk};
 use crate::algorithm::splitter::{self, RandomSplit, Split, Turn};
 use crate::algorithm::trio::{self, Trio};
-use crate::machine::{Algorithm, Outcome};
+use crate::algorithm::{FastLane, LogStar};
+use crate::machine::{Access, Algorithm, Coins, Machine, Outcome, Register, Word};
 use crate::sim::Subject;
 use crate::sim::baseline::LogSpace;
 use crate::sim::baseline::log_space::{Hiker, PATHS};
@@ -67,6 +68,52 @@ fn bare_lane_is_a_test_and_set_for_two_and_no_more() {
     let lane = |callers| model(BareLane, callers, claims::test_and_set, &start);
     holds("bare lane", BareLane.span(), lane(BareLane::CALLERS));
     fails(claims::TWO_WINNERS, lane(BareLane::CALLERS + 1));
+}
+
+/// A lock's caller may sign a round in which it takes no other step.
+#[test]
+fn fast_lane_has_one_winner_whoever_signs_and_goes_away() {
+    type Lane = FastLane<LogStar>;
+
+    #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+    struct MaybeGone(Option<<Lane as Algorithm>::Call>);
+
+    impl Machine for MaybeGone {
+        type Shape = Lane;
+        type Output = Option<Outcome>;
+
+        fn access(&self, lane: &Lane) -> Access {
+            let sign = Split::START.access(&());
+            self.0.as_ref().map_or(sign, |call| call.access(lane))
+        }
+
+        fn advance(
+            &mut self,
+            lane: &Lane,
+            seen: Word,
+            coins: &mut impl Coins,
+        ) -> Option<Self::Output> {
+            match &mut self.0 {
+                Some(call) => call.advance(lane, seen, coins).map(Some),
+                None => coins.flip().then_some(None),
+            }
+        }
+    }
+
+    fn claims(calls: &[Standing<Option<Outcome>>]) -> Verdict {
+        let [won, lost] = [Outcome::Won, Outcome::Lost].map(|end| count(calls, Some(end)));
+        require(won <= 1, claims::TWO_WINNERS)?;
+        let is_over = !calls.iter().any(Standing::is_running);
+        require(!is_over || won == 1 || lost == 0, claims::NO_WINNER)
+    }
+
+    let lane = FastLane::new(LogStar::new(2));
+    let start = |caller, coins: &mut _| MaybeGone((caller > 0).then(|| lane.begin(coins)));
+    holds(
+        "lane with a signer",
+        Register::MAX,
+        model(lane, 3, claims, &start),
+    );
 }
 
 #[test]

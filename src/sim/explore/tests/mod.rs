@@ -6,6 +6,7 @@ mod consensus;
 mod faults;
 mod lock;
 mod reduction;
+mod resident;
 mod traps;
 
 use super::rules::{Explorable, Model};
