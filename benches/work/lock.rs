@@ -92,7 +92,8 @@ fn count_in_bursts<C: Counter>(burst: u64) -> impl Fn(u64) -> Duration {
 
     move |times| {
         let (counter, now) = (Apart(C::zero()), Apart(AtomicU64::new(0)));
-        let turns = times.div_ceil(burst).max(8);
+        // At least so many that to start the thread is a small part of the time.
+        let turns = times.max(100_000).div_ceil(burst).max(8);
         let take_turns = |first: u64| {
             for turn in (first..turns).step_by(2) {
                 while now.0.load(Ordering::Acquire) != turn {

@@ -97,7 +97,7 @@ pub fn rows() -> Vec<Row> {
             false
         ),
         row!(
-            "RwLock: write, uncontended",
+            "RwLock: write, as the resident",
             1.0,
             RwLock<u64>,
             1,
