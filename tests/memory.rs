@@ -146,6 +146,7 @@ fn growth_under_contention(round: impl Fn() + Sync) -> isize {
 }
 
 #[test]
+#[ignore = "takes tens of seconds: run .ci/races"]
 fn mutex_stays_flat_over_ten_million_contended_rounds() {
     let mutex = Mutex::new(0);
     let bytes = growth_under_contention(|| *mutex.blocking_lock() += 1);
@@ -154,6 +155,7 @@ fn mutex_stays_flat_over_ten_million_contended_rounds() {
 }
 
 #[test]
+#[ignore = "takes tens of seconds: run .ci/races"]
 fn names_stay_flat_over_ten_million_contended_rounds() {
     let names = Names::new(2);
     let bytes = growth_under_contention(|| drop(futures::executor::block_on(names.acquire())));
@@ -210,6 +212,7 @@ fn million_cancellations_in_the_middle_of_the_line_leave_nothing_behind() {
 }
 
 #[test]
+#[ignore = "takes tens of seconds: run .ci/races"]
 fn shared_locks_stay_flat_over_ten_million_contended_rounds() {
     let (lock, semaphore) = (RwLock::new(0), Semaphore::new(3));
     let round = AtomicUsize::new(0);

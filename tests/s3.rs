@@ -1,8 +1,6 @@
 //! The S3 adapter, on a stand-in that applies a put and then says that it failed. moto, which the
 //! other tests of S3 use, cannot be made to do that.
 
-#![cfg(feature = "object-store")]
-
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 

@@ -53,8 +53,20 @@ fn on_every_executor(program: impl Fn(Spawn) -> Job + Send + 'static) {
         for spawn in [on_a_thread, in_a_combinator] {
             futures::executor::block_on(program(spawn));
         }
-        smol::block_on(program(|job| smol::spawn(job).boxed()));
+        on_smol(program(|job| SMOL.spawn(job).boxed()));
     });
+}
+
+/// smol's executor, without its reactor.
+static SMOL: async_executor::Executor<'_> = async_executor::Executor::new();
+
+/// Runs `job` on this thread, and what it spawns on another.
+fn on_smol(job: Job) {
+    let (done, is_done) = futures::channel::oneshot::channel::<()>();
+    let worker = std::thread::spawn(|| futures::executor::block_on(SMOL.run(is_done)));
+    futures::executor::block_on(job);
+    done.send(()).unwrap();
+    worker.join().unwrap().unwrap();
 }
 
 /// Parks futures in line, and then awaits a job that wants the same thing.

@@ -1,9 +1,8 @@
 //! Replicas of the renaming server, as separate processes on a real three-member etcd cluster.
 //!
-//! These tests build the server with the feature `etcd-tls`, whether or not they have it
-//! themselves.
+//! These tests build the server with every feature, whichever they have themselves.
 
-#![cfg(all(unix, feature = "std"))]
+#![cfg(unix)]
 
 mod crashes;
 mod graves;

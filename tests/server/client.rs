@@ -12,7 +12,8 @@ use tokio::time::timeout;
 use crate::servers::{Gate, build_example, pid_of};
 use crate::support::{Home, LONG_MS, PATIENCE, Server};
 
-static CLIENT: LazyLock<PathBuf> = LazyLock::new(|| build_example("renaming_client", &[]));
+static CLIENT: LazyLock<PathBuf> =
+    LazyLock::new(|| build_example("renaming_client", crate::WITH_ETCD));
 
 struct Worker {
     child: Child,

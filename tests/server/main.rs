@@ -1,6 +1,6 @@
 //! The renaming server, as a real process on loopback with a real HTTP client.
 
-#![cfg(all(unix, feature = "std"))]
+#![cfg(unix)]
 
 mod access;
 mod client;
@@ -22,5 +22,5 @@ mod seed;
 #[path = "../servers/mod.rs"]
 mod servers;
 
-/// Whether the server under test needs the feature `etcd-tls`.
-const WITH_ETCD: bool = cfg!(feature = "etcd-tls");
+/// Whether the server under test is built with every feature.
+const WITH_ETCD: bool = cfg!(feature = "etcd");

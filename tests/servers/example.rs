@@ -5,21 +5,9 @@ use std::process::Command;
 
 use serde_json::Value;
 
-/// With the profile and the features of this test, so that what it has built is used again, and
-/// with the `extra` features.
-pub fn build_example(name: &str, extra: &[&str]) -> PathBuf {
-    let features = [
-        ("default", cfg!(all(feature = "tokio", feature = "tracing"))),
-        ("std", true),
-        ("tokio", cfg!(feature = "tokio")),
-        ("tracing", cfg!(feature = "tracing")),
-        ("sim", cfg!(feature = "sim")),
-        ("remote", cfg!(feature = "remote")),
-        ("object-store", cfg!(feature = "object-store")),
-        ("etcd", cfg!(feature = "etcd")),
-        ("etcd-tls", cfg!(feature = "etcd-tls")),
-    ];
-    let features = features.iter().filter(|it| it.1).map(|it| &it.0);
+/// With the default features, or with all. The build is of the whole workspace and in this test's
+/// profile, so that what `cargo test` has built is used again.
+pub fn build_example(name: &str, all_features: bool) -> PathBuf {
     let profile = if cfg!(debug_assertions) {
         "test"
     } else {
@@ -28,9 +16,9 @@ pub fn build_example(name: &str, extra: &[&str]) -> PathBuf {
     let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
     let output = Command::new(env!("CARGO"))
         .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args(["build", "--example", name])
-        .args(["--profile", profile, "--no-default-features"])
-        .args(features.chain(extra).flat_map(|&it| ["--features", it]))
+        .args(["build", "--workspace", "--example", name])
+        .args(["--profile", profile])
+        .args(all_features.then_some("--all-features"))
         .args(["--message-format=json-render-diagnostics", "--target-dir"])
         .arg(target)
         .output()

@@ -2,7 +2,7 @@
 //!
 //! A contender is a run of the example `run_once`, which these tests build with every adapter.
 
-#![cfg(all(unix, feature = "std"))]
+#![cfg(unix)]
 
 #[cfg(all(feature = "etcd", feature = "object-store"))]
 mod adapters;

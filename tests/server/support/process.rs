@@ -14,10 +14,8 @@ use tokio::time::timeout;
 use super::{Api, PATIENCE};
 use crate::servers::{build_example, pid_of};
 
-static SERVER: LazyLock<PathBuf> = LazyLock::new(|| {
-    let extra: &[&str] = if crate::WITH_ETCD { &["etcd-tls"] } else { &[] };
-    build_example("renaming_server", extra)
-});
+static SERVER: LazyLock<PathBuf> =
+    LazyLock::new(|| build_example("renaming_server", crate::WITH_ETCD));
 
 /// A temporary home folder, where the servers started from it keep their state and their log.
 pub struct Home(pub TempDir);
