@@ -69,6 +69,7 @@ mod memory;
 
 mod budget;
 mod drive;
+mod show;
 #[cfg(feature = "std")]
 mod trace;
 

@@ -2,27 +2,8 @@
 
 use std::{error, fmt};
 
-/// `Debug` and `Display` that show the guarded `$target`.
-macro_rules! format_as_target {
-    ([$($generics:tt)*] $guard:ty, $target:ty) => {
-        $crate::sync::guard::format_as_target!([$($generics)*] $guard, $target, Debug);
-        $crate::sync::guard::format_as_target!([$($generics)*] $guard, $target, Display);
-    };
-    ([$($generics:tt)*] $guard:ty, $target:ty, $format:ident) => {
-        impl<$($generics)*> std::fmt::$format for $guard
-        where
-            $target: std::fmt::$format,
-        {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                std::fmt::$format::fmt(&**self, f)
-            }
-        }
-    };
-}
-pub(super) use format_as_target;
-
 /// `Deref`, and with `mut` also `DerefMut`, for a guard whose field `part` points into what its lock
-/// guards. It also gets [`format_as_target`].
+/// guards. It also gets `Debug` and `Display`.
 macro_rules! deref_to_part {
     ([$($generics:tt)*] $guard:ty, $target:ty) => {
         impl<$($generics)*> std::ops::Deref for $guard {
@@ -35,7 +16,7 @@ macro_rules! deref_to_part {
             }
         }
 
-        $crate::sync::guard::format_as_target!([$($generics)*] $guard, $target);
+        $crate::show::format_as_target!([$($generics)*] $guard, $target);
     };
     (mut [$($generics:tt)*] $guard:ty, $target:ty) => {
         deref_to_part!([$($generics)*] $guard, $target);
@@ -51,6 +32,51 @@ macro_rules! deref_to_part {
     };
 }
 pub(super) use deref_to_part;
+
+/// A pair of methods that give `$narrow`, a guard over the part `V`, for a guard over `$whole`.
+///
+/// `$into` makes the new guard from the old one and a pointer to the part. The generics are `V` and the
+/// closure `F`, in the order of tokio's method, since users can spell them out.
+macro_rules! narrowing {
+    (
+        $(#[$doc:meta])* $map:ident, $try_map:ident<$($generic:ident),*>:
+        $whole:ty => $narrow:ty, [$($mut:tt)?],
+        |$guard:ident, $part:ident| $into:expr $(, where $($bound:tt)*)?
+    ) => {
+        $(#[$doc])*
+        #[inline]
+        pub fn $map<$($generic),*>($($mut)? this: Self, f: F) -> $narrow
+        where
+            V: ?Sized,
+            F: FnOnce(&$($mut)? $whole) -> &$($mut)? V,
+            $($($bound)*)?
+        {
+            let $part = f(&$($mut)? this) as _;
+            let $guard = this;
+            $into
+        }
+
+        #[doc = concat!("Like [`", stringify!($map), "`](Self::", stringify!($map), "), for a part that may be absent.")]
+        ///
+        /// # Errors
+        ///
+        /// Gives the guard back if `f` finds no such part.
+        #[inline]
+        pub fn $try_map<$($generic),*>($($mut)? this: Self, f: F) -> Result<$narrow, Self>
+        where
+            V: ?Sized,
+            F: FnOnce(&$($mut)? $whole) -> Option<&$($mut)? V>,
+            $($($bound)*)?
+        {
+            let Some($part) = f(&$($mut)? this).map(|part| part as _) else {
+                return Err(this);
+            };
+            let $guard = this;
+            Ok($into)
+        }
+    };
+}
+pub(super) use narrowing;
 
 /// The `Debug` text of a lock, given the result of trying for it.
 pub(super) fn debug_lock(

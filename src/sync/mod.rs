@@ -21,7 +21,7 @@ mod stress;
 
 #[cfg(all(test, not(async_tas_loom)))]
 #[path = "../../tests/support/mod.rs"]
-mod support;
+pub(crate) mod support;
 
 pub use flight::SingleFlight;
 pub use guard::TryLockError;

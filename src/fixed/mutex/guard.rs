@@ -1,10 +1,10 @@
 //! Access to the value of a lock that is held.
 
 use core::cell::UnsafeCell;
-use core::fmt;
 use core::ops::{Deref, DerefMut};
 
 use super::tree::Hold;
+use crate::show::format_as_target;
 
 /// Access to the value of a [`Mutex`](super::Mutex), which is released when this is dropped.
 ///
@@ -52,14 +52,4 @@ impl<const N: usize, T: ?Sized> DerefMut for MutexGuard<'_, N, T> {
     }
 }
 
-impl<const N: usize, T: ?Sized + fmt::Debug> fmt::Debug for MutexGuard<'_, N, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        T::fmt(self, f)
-    }
-}
-
-impl<const N: usize, T: ?Sized + fmt::Display> fmt::Display for MutexGuard<'_, N, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        T::fmt(self, f)
-    }
-}
+format_as_target!([const N: usize, T: ?Sized] MutexGuard<'_, N, T>, T);

@@ -5,6 +5,7 @@ use proptest::test_runner::RngSeed;
 
 use crate::remote::Error;
 use crate::remote::format::{Folder, Value};
+use crate::sync::support::seed;
 
 #[test]
 fn prefixes_are_spelled_as_in_format_1() {
@@ -56,7 +57,6 @@ fn only_our_exact_bytes_decode() {
     }
 }
 
-const SEED: u64 = 6;
 /// Short strings of the pieces that could confuse two prefixes.
 const TRICKY: &str = r"(a|A|_|_2e|/|\.|\\|0|(election|ranks|cell|lease)\.tas){1,3}";
 type Kind = fn(&str) -> Result<Folder, Error>;
@@ -70,7 +70,7 @@ const KINDS: [Kind; 4] = [
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 5000,
-        rng_seed: RngSeed::Fixed(SEED),
+        rng_seed: RngSeed::Fixed(seed()),
         failure_persistence: None,
         ..ProptestConfig::default()
     })]
@@ -86,9 +86,9 @@ proptest! {
             .collect();
         for folder in &folders {
             let is_plain = |part| !matches!(part, "" | "." | "..");
-            prop_assert!(folder.split_terminator('/').all(is_plain), "seed {SEED}");
+            prop_assert!(folder.split_terminator('/').all(is_plain));
             let within = folders.iter().filter(|other| other.starts_with(folder));
-            prop_assert_eq!(within.count(), 1, "seed {}", SEED);
+            prop_assert_eq!(within.count(), 1);
         }
     }
 }

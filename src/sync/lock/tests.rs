@@ -16,7 +16,7 @@ use super::{RawLock, admit_residents_at_once};
 use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, OMITS_BARRIER};
 use crate::sync::support::{self, BLOCKED, Task};
-use crate::sync::{Mutex, RwLock};
+use crate::sync::{Mutex, MutexGuard, RwLock};
 
 fn await_barrier() {
     let started = Instant::now();
@@ -118,7 +118,7 @@ fn resident_that_holds_refuses_everyone_for_one_barrier_and_wakes_them() {
 fn residents_guard_may_be_mapped_sent_away_or_forgotten() {
     let mutex = Mutex::new((0, 0));
     move_in(|| mutex.try_lock().unwrap());
-    let part = crate::MutexGuard::map(mutex.try_lock().unwrap(), |pair| &mut pair.1);
+    let part = MutexGuard::map(mutex.try_lock().unwrap(), |pair| &mut pair.1);
     assert_eq!(elsewhere(|| *{ part } = 1).1, 0);
     let whole = mutex.try_lock().unwrap();
     let waiter = Task::asleep(mutex.lock());

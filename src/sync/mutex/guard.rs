@@ -2,12 +2,11 @@
 
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
-use std::ptr;
 use std::sync::Arc;
 
-use super::mapped::Held;
-use super::{MappedMutexGuard, Mutex, OwnedMappedMutexGuard};
-use crate::sync::guard::format_as_target;
+use super::Mutex;
+use crate::show::format_as_target;
+use crate::sync::lock::RawLock;
 
 /// Access to the value of a locked [`Mutex`], which unlocks when this is dropped.
 ///
@@ -41,45 +40,15 @@ impl<'a, T: ?Sized> MutexGuard<'a, T> {
         Self(mutex)
     }
 
-    /// Narrows the guard to a part of the value.
-    #[inline]
-    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
-    where
-        U: ?Sized,
-        F: FnOnce(&mut T) -> &mut U,
-    {
-        let part = ptr::from_mut(f(&mut this));
-        // SAFETY: `part` was borrowed from the value that the lock guards.
-        unsafe { MappedMutexGuard::new(this.into_held(), part) }
-    }
-
-    /// Narrows the guard to a part of the value that may be absent.
-    ///
-    /// # Errors
-    ///
-    /// Gives the guard back if `f` finds no such part.
-    #[inline]
-    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
-    where
-        U: ?Sized,
-        F: FnOnce(&mut T) -> Option<&mut U>,
-    {
-        let Some(part) = f(&mut this).map(ptr::from_mut) else {
-            return Err(this);
-        };
-        // SAFETY: as in `map`.
-        Ok(unsafe { MappedMutexGuard::new(this.into_held(), part) })
-    }
-
     /// The mutex that this guard locks.
     #[inline]
     pub fn mutex(this: &Self) -> &'a Mutex<T> {
         this.0
     }
 
-    fn into_held(self) -> Held<'a> {
-        // SAFETY: this guard holds the lock, and will not be dropped.
-        unsafe { Held::new(&ManuallyDrop::new(self).0.raw) }
+    #[inline]
+    pub(super) fn into_held(self) -> Held<'a> {
+        Held(&ManuallyDrop::new(self).0.raw)
     }
 }
 
@@ -90,36 +59,6 @@ impl<T: ?Sized> OwnedMutexGuard<T> {
     #[inline]
     pub(super) unsafe fn new(mutex: Arc<Mutex<T>>) -> Self {
         Self(mutex)
-    }
-
-    /// Narrows the guard to a part of the value.
-    #[inline]
-    pub fn map<U, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, U>
-    where
-        U: ?Sized,
-        F: FnOnce(&mut T) -> &mut U,
-    {
-        let part = ptr::from_mut(f(&mut this));
-        // SAFETY: `part` was borrowed from the value that `this` guards.
-        unsafe { OwnedMappedMutexGuard::new(this, part) }
-    }
-
-    /// Narrows the guard to a part of the value that may be absent.
-    ///
-    /// # Errors
-    ///
-    /// Gives the guard back if `f` finds no such part.
-    #[inline]
-    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, U>, Self>
-    where
-        U: ?Sized,
-        F: FnOnce(&mut T) -> Option<&mut U>,
-    {
-        let Some(part) = f(&mut this).map(ptr::from_mut) else {
-            return Err(this);
-        };
-        // SAFETY: as in `map`.
-        Ok(unsafe { OwnedMappedMutexGuard::new(this, part) })
     }
 
     /// The mutex that this guard locks.
@@ -156,8 +95,7 @@ macro_rules! whole_guard_traits {
         impl<T: ?Sized> Drop for $guard {
             #[inline]
             fn drop(&mut self) {
-                // SAFETY: this guard holds the lock.
-                unsafe { self.0.raw.unlock(|| self.0.raw.supply()) }
+                drop(Held(&self.0.raw));
             }
         }
 
@@ -167,3 +105,14 @@ macro_rules! whole_guard_traits {
 
 whole_guard_traits!(MutexGuard<'_, T>);
 whole_guard_traits!(OwnedMutexGuard<T>);
+
+/// The lock of a mutex whose value's type is no longer known. It unlocks when dropped.
+pub(super) struct Held<'a>(&'a RawLock);
+
+impl Drop for Held<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: this value is made only by a guard that holds the lock, as that guard's last act.
+        unsafe { self.0.unlock(|| self.0.supply()) }
+    }
+}

@@ -1,13 +1,11 @@
-//! The guards that give access to a part of a mutex's value.
+//! The guards that give access to a part of a mutex's value, and the methods that make them.
 
 use std::marker::PhantomData;
-use std::ptr;
 
-use super::OwnedMutexGuard;
-use crate::sync::guard::deref_to_part;
-use crate::sync::lock::RawLock;
+use super::guard::{Held, MutexGuard, OwnedMutexGuard};
+use crate::sync::guard::{deref_to_part, narrowing};
 
-/// A [`MutexGuard`](crate::MutexGuard) narrowed to a part of the value.
+/// A [`MutexGuard`] narrowed to a part of the value.
 ///
 /// ```
 /// use async_tas::{Mutex, MutexGuard};
@@ -45,6 +43,7 @@ pub struct MappedMutexGuard<'a, T: ?Sized> {
 #[clippy::has_significant_drop]
 #[must_use = "the mutex unlocks as soon as its guard is dropped"]
 pub struct OwnedMappedMutexGuard<T: ?Sized, U: ?Sized = T> {
+    /// Never dereferenced, since `part` borrows from it.
     lock: OwnedMutexGuard<T>,
     part: *mut U,
 }
@@ -63,134 +62,44 @@ where
 {
 }
 
+impl<'a, T: ?Sized> MutexGuard<'a, T> {
+    narrowing! {
+        /// Narrows the guard to a part of the value.
+        map, try_map<V, F>: T => MappedMutexGuard<'a, V>, [mut],
+        |guard, part| MappedMutexGuard { lock: guard.into_held(), part, borrows: PhantomData }
+    }
+}
+
 impl<'a, T: ?Sized> MappedMutexGuard<'a, T> {
-    /// # Safety
-    ///
-    /// `part` may be used exclusively for as long as `lock` is held.
-    #[inline]
-    pub(super) unsafe fn new(lock: Held<'a>, part: *mut T) -> Self {
-        Self {
-            lock,
-            part,
-            borrows: PhantomData,
-        }
+    narrowing! {
+        /// Narrows the guard further.
+        map, try_map<V, F>: T => MappedMutexGuard<'a, V>, [mut],
+        |guard, part| MappedMutexGuard { lock: guard.lock, part, borrows: PhantomData }
     }
+}
 
-    /// Narrows the guard further.
-    #[inline]
-    pub fn map<U, F>(mut this: Self, f: F) -> MappedMutexGuard<'a, U>
-    where
-        U: ?Sized,
-        F: FnOnce(&mut T) -> &mut U,
-    {
-        let part = ptr::from_mut(f(&mut this));
-        MappedMutexGuard {
-            lock: this.lock,
-            part,
-            borrows: PhantomData,
-        }
-    }
-
-    /// Narrows the guard further, to a part that may be absent.
-    ///
-    /// # Errors
-    ///
-    /// Gives the guard back if `f` finds no such part.
-    #[inline]
-    pub fn try_map<U, F>(mut this: Self, f: F) -> Result<MappedMutexGuard<'a, U>, Self>
-    where
-        U: ?Sized,
-        F: FnOnce(&mut T) -> Option<&mut U>,
-    {
-        let Some(part) = f(&mut this).map(ptr::from_mut) else {
-            return Err(this);
-        };
-        Ok(MappedMutexGuard {
-            lock: this.lock,
-            part,
-            borrows: PhantomData,
-        })
+impl<T: ?Sized> OwnedMutexGuard<T> {
+    narrowing! {
+        /// Narrows the guard to a part of the value.
+        map, try_map<V, F>: T => OwnedMappedMutexGuard<T, V>, [mut],
+        |guard, part| OwnedMappedMutexGuard { lock: guard, part }
     }
 }
 
 impl<T: ?Sized, U: ?Sized> OwnedMappedMutexGuard<T, U> {
-    /// # Safety
-    ///
-    /// `part` may be used exclusively for as long as `lock` lives and is not dereferenced.
-    #[inline]
-    pub(super) unsafe fn new(lock: OwnedMutexGuard<T>, part: *mut U) -> Self {
-        Self { lock, part }
-    }
-
-    /// Narrows the guard further.
-    ///
-    /// # A hazard
-    ///
-    /// The new guard's type does not mention `U`. If `U` borrows something that `T` does not, and `f`
-    /// gives a reference into that, the guard can outlive it and dangle, though no `unsafe` was
-    /// written. tokio's guard has the same flaw. To ask for `U: 'static` would reject sound programs,
-    /// so map only to parts that the mutex's value owns or borrows.
-    #[inline]
-    pub fn map<S, F>(mut this: Self, f: F) -> OwnedMappedMutexGuard<T, S>
-    where
-        S: ?Sized,
-        F: FnOnce(&mut U) -> &mut S,
-    {
-        let part = ptr::from_mut(f(&mut this));
-        OwnedMappedMutexGuard {
-            lock: this.lock,
-            part,
-        }
-    }
-
-    /// Narrows the guard further, to a part that may be absent.
-    ///
-    /// # Errors
-    ///
-    /// Gives the guard back if `f` finds no such part.
-    ///
-    /// # A hazard
-    ///
-    /// The new guard's type does not mention `U`. If `U` borrows something that `T` does not, and `f`
-    /// gives a reference into that, the guard can outlive it and dangle, though no `unsafe` was
-    /// written. tokio's guard has the same flaw. To ask for `U: 'static` would reject sound programs,
-    /// so map only to parts that the mutex's value owns or borrows.
-    #[inline]
-    pub fn try_map<S, F>(mut this: Self, f: F) -> Result<OwnedMappedMutexGuard<T, S>, Self>
-    where
-        S: ?Sized,
-        F: FnOnce(&mut U) -> Option<&mut S>,
-    {
-        let Some(part) = f(&mut this).map(ptr::from_mut) else {
-            return Err(this);
-        };
-        Ok(OwnedMappedMutexGuard {
-            lock: this.lock,
-            part,
-        })
+    narrowing! {
+        /// Narrows the guard further.
+        ///
+        /// # A hazard
+        ///
+        /// The new guard's type does not mention `U`. If `U` borrows something that `T` does not, and `f`
+        /// gives a reference into that, the guard can outlive it and dangle, though no `unsafe` was
+        /// written. The same holds for `try_map`, and for tokio's guard. To ask for `U: 'static` would
+        /// reject sound programs, so map only to parts that the mutex's value owns or borrows.
+        map, try_map<V, F>: U => OwnedMappedMutexGuard<T, V>, [mut],
+        |guard, part| OwnedMappedMutexGuard { lock: guard.lock, part }
     }
 }
 
 deref_to_part!(mut [T: ?Sized] MappedMutexGuard<'_, T>, T);
 deref_to_part!(mut [T: ?Sized, U: ?Sized] OwnedMappedMutexGuard<T, U>, U);
-
-/// The lock of a mutex whose value's type is no longer known. It unlocks when dropped.
-pub(super) struct Held<'a>(&'a RawLock);
-
-impl<'a> Held<'a> {
-    /// # Safety
-    ///
-    /// The caller holds `lock`, and leaves the unlocking to this value.
-    #[inline]
-    pub(super) unsafe fn new(lock: &'a RawLock) -> Self {
-        Self(lock)
-    }
-}
-
-impl Drop for Held<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: promised to `new`.
-        unsafe { self.0.unlock(|| self.0.supply()) }
-    }
-}

@@ -3,9 +3,8 @@
 use std::marker::PhantomData;
 
 use super::RwLock;
-use super::narrow::narrowing;
 use super::raw::{RawRwLock, Reading, Writing};
-use crate::sync::guard::deref_to_part;
+use crate::sync::guard::{deref_to_part, narrowing};
 
 /// Shared access to the value of an [`RwLock`], or to a part of it, until this is dropped.
 ///
@@ -93,7 +92,7 @@ impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
 
     narrowing! {
         /// Narrows the guard to a part of the value.
-        map, try_map: T => RwLockReadGuard<'a, V>, [],
+        map, try_map<F, V>: T => RwLockReadGuard<'a, V>, [],
         |guard, part| RwLockReadGuard::over(guard.hold, part)
     }
 }
@@ -113,13 +112,13 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
 
     narrowing! {
         /// Narrows the guard to a part of the value.
-        map, try_map: T => RwLockMappedWriteGuard<'a, V>, [mut],
+        map, try_map<F, V>: T => RwLockMappedWriteGuard<'a, V>, [mut],
         |guard, part| RwLockMappedWriteGuard::over(guard.hold, part)
     }
 
     narrowing! {
         /// [Downgrades](Self::downgrade) the guard, and narrows it to a part of the value.
-        downgrade_map, try_downgrade_map: T => RwLockReadGuard<'a, V>, [],
+        downgrade_map, try_downgrade_map<F, V>: T => RwLockReadGuard<'a, V>, [],
         |guard, part| RwLockReadGuard::over(guard.hold.downgrade(), part)
     }
 
@@ -148,7 +147,7 @@ impl<'a, T: ?Sized> RwLockMappedWriteGuard<'a, T> {
 
     narrowing! {
         /// Narrows the guard further.
-        map, try_map: T => RwLockMappedWriteGuard<'a, V>, [mut],
+        map, try_map<F, V>: T => RwLockMappedWriteGuard<'a, V>, [mut],
         |guard, part| RwLockMappedWriteGuard::over(guard.hold, part)
     }
 }

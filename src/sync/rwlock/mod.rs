@@ -2,7 +2,6 @@
 
 mod future;
 mod guard;
-mod narrow;
 mod owned;
 mod raw;
 

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use super::RwLock;
-use super::narrow::narrowing;
 use super::raw::{RawRwLock, Reach, Reading, Writing};
-use crate::sync::guard::deref_to_part;
+use crate::sync::guard::{deref_to_part, narrowing};
 
 /// Like [`RwLockReadGuard`](crate::RwLockReadGuard), for a part `U` of the value `T`, but it keeps
 /// the lock alive through an `Arc`.
@@ -124,7 +123,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockReadGuard<T, U> {
         ///     Guard::map(guard, |borrowed| &**borrowed)
         /// }
         /// ```
-        map, try_map: U => OwnedRwLockReadGuard<T, V>, [],
+        map, try_map<F, V>: U => OwnedRwLockReadGuard<T, V>, [],
         |guard, part| OwnedRwLockReadGuard::over(guard.hold, part),
         where U: 'static
     }
@@ -150,13 +149,13 @@ impl<T: ?Sized> OwnedRwLockWriteGuard<T> {
 
     narrowing! {
         /// Narrows the guard to a part of the value.
-        map, try_map: T => OwnedRwLockMappedWriteGuard<T, V>, [mut],
+        map, try_map<F, V>: T => OwnedRwLockMappedWriteGuard<T, V>, [mut],
         |guard, part| OwnedRwLockMappedWriteGuard { hold: guard.hold, part }
     }
 
     narrowing! {
         /// [Downgrades](Self::downgrade) the guard, and narrows it to a part of the value.
-        downgrade_map, try_downgrade_map: T => OwnedRwLockReadGuard<T, V>, [],
+        downgrade_map, try_downgrade_map<F, V>: T => OwnedRwLockReadGuard<T, V>, [],
         |guard, part| OwnedRwLockReadGuard::over(guard.hold.downgrade(), part)
     }
 
@@ -193,7 +192,7 @@ impl<T: ?Sized, U: ?Sized> OwnedRwLockMappedWriteGuard<T, U> {
         ///     Guard::map(guard, |borrowed| &mut **borrowed)
         /// }
         /// ```
-        map, try_map: U => OwnedRwLockMappedWriteGuard<T, V>, [mut],
+        map, try_map<F, V>: U => OwnedRwLockMappedWriteGuard<T, V>, [mut],
         |guard, part| OwnedRwLockMappedWriteGuard { hold: guard.hold, part },
         where U: 'static
     }

@@ -4,7 +4,7 @@ use super::rescue::ticks_until_woken;
 use super::{refuse_to_watch, stop_time, tick};
 use crate::sync::support::locks::{self, Take};
 use crate::sync::support::{Task, finish};
-use crate::{RwLock, Semaphore};
+use crate::sync::{RwLock, Semaphore};
 
 fn for_each_shared_lock(check: impl Fn(Take, Take)) {
     locks::for_each_shared_lock(|small, large| {

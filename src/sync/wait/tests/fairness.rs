@@ -7,7 +7,7 @@ use futures::FutureExt;
 use super::{for_each_lock, refuse_to_watch, stop_time, tick};
 use crate::sync::support::locks::{Take, erase, for_each_shared_lock, leak};
 use crate::sync::support::{Task, finish};
-use crate::{Mutex, Names};
+use crate::sync::{Mutex, Names};
 
 /// How many calls in a row get the thing at their first poll, up to 1,000.
 fn overtakes(take: Take) -> usize {

@@ -8,7 +8,7 @@ use futures::FutureExt;
 use super::{for_each_lock, stop_time};
 use crate::future::{Lock, LockOwned};
 use crate::sync::support::{Task, finish};
-use crate::{Mutex, OnceCell};
+use crate::sync::{Mutex, OnceCell};
 
 #[test]
 fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {

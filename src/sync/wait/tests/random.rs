@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::rngs::SmallRng;
 
 use super::{refuse_to_watch, stop_time, tick};
-use crate::Semaphore;
+use crate::sync::Semaphore;
 use crate::sync::support::{Task, rng};
 
 /// The most ticks that a turn is kept, a probe put off, and a run of parked waiters swept in.

@@ -2,7 +2,7 @@
 
 use super::{for_each_lock, refuse_to_watch, stop_time, tick};
 use crate::sync::support::{Task, finish};
-use crate::{Mutex, Names};
+use crate::sync::{Mutex, Names};
 
 pub(super) fn ticks_until_woken<F: Future>(task: &Task<F>) -> usize {
     (0..)

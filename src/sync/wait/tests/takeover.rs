@@ -10,7 +10,7 @@ use crate::algorithm::TasAlgorithm;
 use crate::sync::support::{Task, for_each_algorithm};
 use crate::sync::wait::message::Request;
 use crate::sync::wait::{ENDLESS, Resource};
-use crate::{Election, Names, OnceCell, Role, Semaphore};
+use crate::sync::{Election, Names, OnceCell, Role, Semaphore};
 
 enum Fate {
     Fail,
