@@ -7,8 +7,9 @@ use std::collections::HashMap;
 
 use super::chance::branches;
 use super::error::Error;
+use super::register;
 use crate::algorithm::duel::{Duel, REGISTERS, Side};
-use crate::machine::{Machine, Op, Word};
+use crate::machine::{Machine, Word};
 
 /// There are about 4^t schedules to try.
 const MOST_STEPS: usize = 12;
@@ -55,13 +56,8 @@ fn step(mut state: State, caller: usize) -> Vec<(State, f64)> {
         return Vec::new();
     };
     let access = call.access(&());
-    let register = &mut state.registers[access.register as usize];
-    let seen = if let Op::Write(value) = access.op {
-        *register = value;
-        0
-    } else {
-        *register
-    };
+    let content = &mut state.registers[access.register as usize];
+    let seen = register::perform(content, access, caller);
     let outcomes = branches(|coins| {
         let (mut next, mut call) = (state, call);
         next.calls[caller] = call.advance(&(), seen, coins).is_none().then_some(call);

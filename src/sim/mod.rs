@@ -38,6 +38,7 @@ mod subject;
 mod chance;
 mod claims;
 mod error;
+mod register;
 
 pub use error::Error;
 pub use explore::{Coverage, Explorer};

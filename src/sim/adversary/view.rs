@@ -6,8 +6,9 @@ use std::marker::PhantomData;
 use rand::RngExt;
 
 use super::model::{Adaptive, Model, SeesAction, SeesRegister};
-use super::world::{self, World};
+use super::world::World;
 use crate::machine::{Op, Outcome};
+use crate::sim::register;
 
 /// What an adversary of the [model](super::model) `M` can see.
 ///
@@ -48,7 +49,7 @@ impl Action {
         match op {
             Op::Read | Op::Verify => Self::Read,
             Op::Write(value) => Self::Write(value),
-            Op::Sign => Self::Write(world::id(caller)),
+            Op::Sign => Self::Write(register::id(caller)),
         }
     }
 }

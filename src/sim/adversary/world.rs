@@ -3,8 +3,9 @@
 use hashbrown::HashMap;
 use rand::rngs::Xoshiro256PlusPlus;
 
-use crate::machine::{Access, Op, Outcome, Register, Word};
+use crate::machine::{Access, Outcome, Register, Word};
 use crate::sim::claims::Standing;
+use crate::sim::register;
 
 pub(in crate::sim) struct World {
     pub(in crate::sim) standings: Vec<Standing<Outcome>>,
@@ -17,11 +18,6 @@ pub(in crate::sim) struct World {
     /// The adversary's own source of chance, which tells nothing of the callers' coins.
     pub(super) dice: Xoshiro256PlusPlus,
     poised: Vec<Access>,
-}
-
-/// The id that a caller signs with.
-pub(super) fn id(caller: usize) -> Word {
-    caller as Word + 1
 }
 
 impl World {
@@ -54,13 +50,7 @@ impl World {
             standing.late = self.unfinished < self.poised.len();
         }
         let value = self.memory.entry(access.register).or_insert(0);
-        let seen;
-        (*value, seen) = match access.op {
-            Op::Read => (*value, *value),
-            Op::Verify => (*value, Word::from(*value == id(caller))),
-            Op::Write(written) => (written, 0),
-            Op::Sign => (id(caller), 0),
-        };
+        let seen = register::perform(value, access, caller);
         self.steps[caller] += 1;
         self.latest[caller] = Some((access, *value));
         seen
