@@ -1,49 +1,14 @@
 //! The rounds of `remote::OnceCell`: every schedule, coin and crash, and a failed request anywhere.
 
+use super::rigged::Rigged;
 use super::{Model, explore, fails, holds, model};
 use crate::algorithm::consensus::{Place, Propose, Round};
 use crate::algorithm::{Comb, FastLane, LogStar, TasAlgorithm};
-use crate::machine::{Access, Algorithm, Coins, Machine, Op, Outcome, Register, Word};
+use crate::machine::{Access, Coins, Machine, Op, Outcome, Register, Word};
 use crate::sim::claims::{Standing, require};
 
 const DISAGREEMENT: &str = "two callers returned different values";
 const UNPROPOSED: &str = "a caller returned a value that nobody had proposed";
-
-/// Stands for any election with at most one winner: the trial says who wins each round, if anyone.
-/// Three callers in the real one take a million states in a single round.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Rigged;
-
-impl TasAlgorithm for Rigged {}
-
-impl Algorithm for Rigged {
-    type Call = Self;
-
-    fn begin(&self, _: &mut impl Coins) -> Self {
-        Self
-    }
-
-    fn callers(&self) -> usize {
-        usize::MAX
-    }
-
-    fn span(&self) -> Register {
-        1
-    }
-}
-
-impl Machine for Rigged {
-    type Shape = Self;
-    type Output = Outcome;
-
-    fn access(&self, _: &Self) -> Access {
-        Access::new(0, Op::Read)
-    }
-
-    fn advance(&mut self, _: &Self, seen: Word, _: &mut impl Coins) -> Option<Outcome> {
-        Some(Outcome::won_if(seen != 0))
-    }
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fault {

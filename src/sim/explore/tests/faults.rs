@@ -1,12 +1,9 @@
-//! Each check of the explorer can fail. The faulty variants exist only here.
+//! Each check of the explorer can fail. The faulty variants exist only in tests.
 
-use super::{Model, fails, holds, model};
-use crate::algorithm::comb::{CombCall, Mended, Rule};
+use super::{Model, fails, model};
 use crate::algorithm::duel::{Duel, Side};
-use crate::algorithm::rat_race::Race;
-use crate::algorithm::splitter::RandomSplit;
-use crate::algorithm::{Comb, LogStar, RatRace, TasAlgorithm};
-use crate::machine::{Access, Algorithm, Coins, Machine, Op, Outcome, Word};
+use crate::algorithm::{LogStar, TasAlgorithm};
+use crate::machine::{Access, Coins, Machine, Op, Outcome, Word};
 use crate::sim::baseline::door::Candidate;
 use crate::sim::baseline::styer_peterson::Climber;
 use crate::sim::baseline::tournament::Bout;
@@ -14,37 +11,6 @@ use crate::sim::baseline::{StyerPeterson, Tournament};
 use crate::sim::chance::Script;
 use crate::sim::claims::{self, Progress};
 use crate::sim::explore::{rules, search};
-
-/// Rule C3 as the paper prints it: a caller stays only to finish a split, or once it has stopped.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Printed;
-
-impl Rule for Printed {
-    fn stays(race: &Race) -> bool {
-        match race {
-            Race::Descend { split, .. } => *split != RandomSplit::START,
-            // Between two splitters of a path, the next step signs.
-            Race::Path { .. } | Race::Backup(_) => race.access(&RatRace::new(2)).op != Op::Sign,
-            Race::Climb { .. } | Race::Final(_) => true,
-        }
-    }
-}
-
-type CombUnder<R> = CombCall<<LogStar as Algorithm>::Call, R>;
-
-fn comb<R: Rule + 'static>() -> Model<'static, CombUnder<R>> {
-    let shape = Comb::new(LogStar::new(2));
-    model(shape, 2, claims::test_and_set, &|_, _| CombCall::START)
-}
-
-#[test]
-fn comb_as_printed_can_end_with_no_winner() {
-    let trace = fails(claims::NO_WINNER, comb::<Printed>());
-    let losses = trace.iter().filter(|step| step.ends_with("returns Lost"));
-    assert_eq!(losses.count(), 2);
-    let shape = comb::<Mended>().shape;
-    holds("Comb with the mended rule", shape.span(), comb::<Mended>());
-}
 
 /// A caller that is past the doorway without having touched it.
 fn past_the_doorway<A: TasAlgorithm>(algorithm: A, coins: &mut Script) -> A::Call {

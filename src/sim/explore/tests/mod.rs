@@ -2,11 +2,13 @@
 //! `tests/explore.rs`.
 
 mod blocks;
+mod comb;
 mod consensus;
 mod faults;
 mod lock;
 mod reduction;
 mod resident;
+mod rigged;
 mod traps;
 
 use super::rules::{Explorable, Model};
