@@ -3,6 +3,7 @@
 //! The contestants of a row take turns, sample by sample, so that a drift in the machine's speed
 //! hits all of them alike. An argument keeps only the rows or tables whose name contains it.
 
+mod bars;
 mod eviction;
 mod rescue;
 mod scale;

@@ -133,6 +133,8 @@ impl Entry {
 
 pub const LOG_STAR: &str = "LogStar";
 pub const LOG_LOG: &str = "LogLog";
+pub const RAT_RACE: &str = "RatRace";
+pub const DEFAULT: &str = "lane + Comb(LogStar)";
 pub const ORIGINAL_RAT_RACE: &str = "original RatRace";
 
 /// The rows of the paper's Table 1, and the default of this crate.
@@ -147,10 +149,10 @@ pub fn test_and_sets() -> Vec<Entry> {
     vec![
         Entry::new(LOG_STAR, location, LogStar::new, Ambush::new),
         Entry::new(LOG_LOG, read_write, LogLog::new, Ambush::new),
-        Entry::new("RatRace", strong, RatRace::new, Ambush::new),
+        Entry::new(RAT_RACE, strong, RatRace::new, Ambush::new),
         Entry::new("Comb(LogStar)", strong, comb_star, Ambush::inside_comb),
         Entry::new("Comb(LogLog)", strong, comb_log, Ambush::inside_comb),
-        Entry::new("lane + Comb(LogStar)", strong, lane, Ambush::behind_lane),
+        Entry::new(DEFAULT, strong, lane, Ambush::behind_lane),
         Entry::baseline("tournament", strong, Tournament::new),
         Entry::baseline(ORIGINAL_RAT_RACE, strong, OriginalRatRace::new),
         Entry::baseline("Alistarh-Aspnes", read_write, AlistarhAspnes::new),

@@ -2,7 +2,7 @@
 
 use async_tas::sim::Run;
 
-use crate::cast::{self, LOG_LOG, LOG_STAR, Model, N, Scheduler};
+use crate::cast::{self, DEFAULT, LOG_LOG, LOG_STAR, Model, N, RAT_RACE, Scheduler};
 use crate::findings::{Axis, CALLERS, Figure, Findings, Series};
 use crate::sampling::Sampler;
 
@@ -45,6 +45,10 @@ pub fn run(sampler: &Sampler, findings: &mut Findings) -> Result<(), String> {
             .push(figure(scheduler, "", &N.to_string(), roomy));
         if scheduler == Scheduler::Ambush {
             findings.figures.push(figure(scheduler, "-full", "k", full));
+            let few = headline(roomy);
+            findings
+                .figures
+                .push(figure(scheduler, "-default", &N.to_string(), &few));
         }
     }
     Ok(())
@@ -62,6 +66,23 @@ fn figure(scheduler: Scheduler, suffix: &str, n: &str, series: &[Series]) -> Fig
         },
         series: series.to_vec(),
     }
+}
+
+/// The default beside the two algorithms that it is made of, for the README.
+fn headline(series: &[Series]) -> Vec<Series> {
+    let labels = [
+        (LOG_STAR, LOG_STAR),
+        (RAT_RACE, RAT_RACE),
+        (DEFAULT, "Tas::new()"),
+    ];
+    let find = |(name, label): (&str, &str)| {
+        let found = series.iter().find(|series| series.label == name)?;
+        Some(Series {
+            label: label.into(),
+            ..found.clone()
+        })
+    };
+    labels.into_iter().filter_map(find).collect()
 }
 
 /// A series that ends before `most` callers fails.
