@@ -12,7 +12,7 @@ mod cases {
 
     use async_tas::{Mutex, RwLock};
 
-    use crate::support::{BLOCKED, Task};
+    use crate::support::{BLOCKED, Task, effort, threads};
 
     /// To move in is the only thing for which an uncontended lock allocates.
     struct Counting;
@@ -84,10 +84,6 @@ mod cases {
         sandbox(libc::SECCOMP_RET_ERRNO | libc::EPERM as u32);
     }
 
-    fn threads() -> usize {
-        std::fs::read_dir("/proc/self/task").unwrap().count()
-    }
-
     fn eventually(is_so: impl Fn() -> bool) {
         let started = Instant::now();
         while !is_so() {
@@ -107,14 +103,14 @@ mod cases {
         moves_in(|| mutex.try_lock().unwrap())
     }
 
-    fn count_together(mutex: &Mutex<u32>) {
+    fn count_together(mutex: &Mutex<usize>) {
         let before = *mutex.blocking_lock();
-        let count = || (0..100_000).for_each(|_| *mutex.blocking_lock() += 1);
+        let count = || (0..effort(100_000)).for_each(|_| *mutex.blocking_lock() += 1);
         thread::scope(|scope| {
             scope.spawn(count);
             count();
         });
-        assert_eq!(*mutex.blocking_lock(), before + 200_000);
+        assert_eq!(*mutex.blocking_lock(), before + 2 * effort(100_000));
     }
 
     fn lone_thread() {

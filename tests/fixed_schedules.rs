@@ -13,6 +13,8 @@ use futures::TryFutureExt;
 use rand::rngs::Xoshiro128PlusPlus;
 use rand::{Rng, SeedableRng};
 
+#[path = "support/effort.rs"]
+mod effort;
 #[allow(dead_code)]
 #[path = "support/seed.rs"]
 mod seed;
@@ -169,7 +171,10 @@ fn check(n: usize, object: &mut dyn Object, is_correct: fn(&Round) -> bool) {
 /// Keeps each object in a stack frame of its own.
 #[inline(never)]
 fn check_new<T: Object + Default>(n: usize, is_correct: fn(&Round) -> bool) {
-    check(n, &mut T::default(), is_correct);
+    // Unless the run is thorough, only the small sizes and every eighth are played.
+    if n <= effort::effort(255) || n % 8 == 0 {
+        check(n, &mut T::default(), is_correct);
+    }
 }
 
 macro_rules! at_sizes {

@@ -13,7 +13,7 @@ use std::task::{Context, Poll, Waker};
 use async_tas::algorithm::TasAlgorithm;
 use async_tas::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight, Tas};
 use futures::FutureExt;
-use support::{Task, for_each_algorithm};
+use support::{Task, effort, for_each_algorithm};
 
 /// Charges each block to the thread that made it, so that tests may run side by side. The watcher
 /// frees what others made, so a block has its account's number behind it.
@@ -128,14 +128,14 @@ fn memory_follows_the_callers_and_not_n() {
     assert!(bytes < 100 * 75, "{bytes}");
 }
 
-/// Four threads share ten million rounds, and each is measured when all are done.
+/// Four threads share up to ten million rounds, and each is measured when all are done.
 fn growth_under_contention(round: impl Fn() + Sync) -> isize {
     let (total, done) = (AtomicIsize::new(0), std::sync::Barrier::new(4));
     std::thread::scope(|scope| {
         for _ in 0..4 {
             scope.spawn(|| {
                 let bytes = growth(|| {
-                    (0..2_500_000).for_each(|_| round());
+                    (0..effort(2_500_000)).for_each(|_| round());
                     done.wait();
                 });
                 total.fetch_add(bytes, Ordering::Relaxed);
@@ -146,24 +146,22 @@ fn growth_under_contention(round: impl Fn() + Sync) -> isize {
 }
 
 #[test]
-#[ignore = "takes tens of seconds: run .ci/races"]
-fn mutex_stays_flat_over_ten_million_contended_rounds() {
+fn mutex_stays_flat_over_many_contended_rounds() {
     let mutex = Mutex::new(0);
     let bytes = growth_under_contention(|| *mutex.blocking_lock() += 1);
     assert!(bytes < 16 * 1024, "{bytes}");
-    assert_eq!(mutex.into_inner(), 10_000_000);
+    assert_eq!(mutex.into_inner(), effort(10_000_000));
 }
 
 #[test]
-#[ignore = "takes tens of seconds: run .ci/races"]
-fn names_stay_flat_over_ten_million_contended_rounds() {
+fn names_stay_flat_over_many_contended_rounds() {
     let names = Names::new(2);
     let bytes = growth_under_contention(|| drop(futures::executor::block_on(names.acquire())));
     assert!(bytes < 32 * 1024, "{bytes}");
 }
 
 #[test]
-fn million_cancellations_leave_nothing_behind() {
+fn many_cancellations_leave_nothing_behind() {
     let (mutex, names) = (Mutex::new(()), Names::new(1));
     let (cell, election) = (OnceCell::<u8>::new(), Election::new());
     let _held = (mutex.try_lock(), names.try_acquire());
@@ -185,7 +183,7 @@ fn million_cancellations_leave_nothing_behind() {
             );
         }
     };
-    let bytes = growth(|| (0..7).cycle().take(1_000_000).for_each(cancel));
+    let bytes = growth(|| (0..7).cycle().take(effort(1_000_000)).for_each(cancel));
     assert!(bytes < 8 * 1024, "{bytes}");
 }
 
@@ -203,17 +201,16 @@ fn crowd_of_waiters_gives_its_memory_back() {
 }
 
 #[test]
-fn million_cancellations_in_the_middle_of_the_line_leave_nothing_behind() {
+fn many_cancellations_in_the_middle_of_the_line_leave_nothing_behind() {
     let mutex = Mutex::new(());
     let _held = mutex.try_lock();
     let (_first, mut last) = (Task::asleep(mutex.lock()), Task::asleep(mutex.lock()));
-    let bytes = growth(|| (0..1_000_000).for_each(|_| last = Task::asleep(mutex.lock())));
+    let bytes = growth(|| (0..effort(1_000_000)).for_each(|_| last = Task::asleep(mutex.lock())));
     assert!(bytes < 1024, "{bytes}");
 }
 
 #[test]
-#[ignore = "takes tens of seconds: run .ci/races"]
-fn shared_locks_stay_flat_over_ten_million_contended_rounds() {
+fn shared_locks_stay_flat_over_many_contended_rounds() {
     let (lock, semaphore) = (RwLock::new(0), Semaphore::new(3));
     let round = AtomicUsize::new(0);
     let bytes = growth_under_contention(|| match round.fetch_add(1, Ordering::Relaxed) % 8 {
@@ -225,15 +222,15 @@ fn shared_locks_stay_flat_over_ten_million_contended_rounds() {
     assert!(bytes < 32 * 1024, "{bytes}");
     assert_eq!(
         (lock.into_inner(), semaphore.available_permits()),
-        (1_250_000, 3)
+        (effort(1_250_000), 3)
     );
 }
 
 #[test]
-fn million_cancelled_flights_on_distinct_keys_leave_the_memory_flat() {
-    let flights = SingleFlight::<u32, u8>::new();
+fn many_cancelled_flights_on_distinct_keys_leave_the_memory_flat() {
+    let flights = SingleFlight::<usize, u8>::new();
     let one_by_one = |key| assert!(flights.run(key, pending).now_or_never().is_none());
-    let bytes = growth(|| (0..1_000_000).for_each(one_by_one));
+    let bytes = growth(|| (0..effort(1_000_000)).for_each(one_by_one));
     assert!(bytes < 8 * 1024, "{bytes}");
 
     let all_at_once = || (0..200_000).map(|key| Task::asleep(flights.run(key, pending)));

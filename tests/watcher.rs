@@ -9,14 +9,10 @@ use std::time::{Duration, Instant};
 use async_tas::{Election, Mutex, Names, OnceCell};
 use futures::executor::block_on;
 use support::locks::for_each_lock;
-use support::{BLOCKED, Task};
+use support::{BLOCKED, Task, threads};
 
 /// Asks `std` for stacks so large that no thread can start.
 const NO_THREADS: (&str, &str) = ("RUST_MIN_STACK", "1000000000000000000");
-
-fn threads() -> usize {
-    std::fs::read_dir("/proc/self/task").unwrap().count()
-}
 
 fn pass_parked_futures() {
     for_each_lock(|take| {

@@ -15,6 +15,7 @@ use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
 
 use super::lock::admit_residents_at_once;
+use super::support::effort;
 use super::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight, support};
 use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, COMB_STORES};
@@ -40,7 +41,7 @@ fn stress_lock(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut Sma
     let runtime = builder.worker_threads(8).enable_time().build().unwrap();
     for _ in 0..10_000 {
         run_once(&runtime, workload(&mut rng));
-        if !barrier::EXISTS || evictions.load(Relaxed) >= 100 {
+        if !barrier::EXISTS || evictions.load(Relaxed) >= effort(100) {
             return;
         }
     }
@@ -53,7 +54,7 @@ fn stress_until(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut Sm
     let mut run = |runtime: &Runtime| run_once(runtime, workload(&mut rng));
     let mut builder = Builder::new_multi_thread();
     let plain = builder.worker_threads(8).enable_time().build().unwrap();
-    (0..plain_runs).for_each(|_| run(&plain));
+    (0..effort(plain_runs)).for_each(|_| run(&plain));
 
     let comb_stores = Arc::new(AtomicUsize::new(0));
     let count = comb_stores.clone();
@@ -64,7 +65,7 @@ fn stress_until(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut Sm
     let jostled = builder.build().unwrap();
     for _ in 0..100_000 {
         run(&jostled);
-        if comb_stores.load(Relaxed) >= enough {
+        if comb_stores.load(Relaxed) >= effort(enough) {
             return;
         }
     }

@@ -1,7 +1,7 @@
 //! The real futures and memory under loom's model of threads and atomics.
 //!
 //! ```text
-//! RUSTFLAGS="--cfg async_tas_loom" cargo test --release --test loom
+//! RUSTFLAGS="--cfg async_tas_loom" cargo test --package async-tas --release --test loom
 //! ```
 //!
 //! Every model runs to its end within its bound on preemptions: there is no limit on time or on

@@ -6,7 +6,7 @@ use async_tas::algorithm::TasAlgorithm;
 use async_tas::{Election, Role};
 use rand::RngExt;
 
-use crate::support::{Task, finish, for_each_algorithm, rng, seed};
+use crate::support::{Task, effort, finish, for_each_algorithm, rng, seed};
 
 /// Three candidates in lockstep, each dropped at its own poll, beside one that stays. Tasks are
 /// polled only when woken, so a lost wake-up shows as a candidate without a role.
@@ -59,7 +59,8 @@ fn check_drops(
 fn candidates_may_be_dropped_at_every_poll() {
     let coins = seed();
     for first in 0..60 {
-        for second in 0..60 {
+        // Unless the run is thorough, each of the first's polls meets only some of the second's.
+        for second in (0..effort(60)).map(|it| (first + 23 * it) % 60) {
             for stayer_starts in [0, 5] {
                 let drop_at = [first, second, (first + second) % 60];
                 let coins = coins + 4 * (60 * first + second) as u64;

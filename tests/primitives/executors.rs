@@ -15,7 +15,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 
-use crate::support::{Task, for_each_algorithm, runtime};
+use crate::support::{Task, effort, for_each_algorithm, runtime};
 
 /// Each task reads the open door, and none goes on until all have, so that all are in the race.
 async fn released_together<A: TasAlgorithm>(tas: Tas<A>, tasks: usize) -> usize {
@@ -50,17 +50,17 @@ async fn released_together<A: TasAlgorithm>(tas: Tas<A>, tasks: usize) -> usize 
 }
 
 #[test]
-fn million_tasks_have_one_winner() {
+fn huge_crowd_of_tasks_has_one_winner() {
     assert_eq!(
-        runtime(4).block_on(released_together(Tas::new(), 1_000_000)),
+        runtime(4).block_on(released_together(Tas::new(), effort(1_000_000))),
         1
     );
 }
 
 #[test]
-fn million_callers_in_lockstep_have_one_winner() {
+fn huge_crowd_in_lockstep_has_one_winner() {
     let tas = Tas::new();
-    let calls: FuturesUnordered<_> = (0..1_000_000).map(|_| tas.test_and_set()).collect();
+    let calls: FuturesUnordered<_> = (0..effort(1_000_000)).map(|_| tas.test_and_set()).collect();
     let winners = calls
         .filter(|outcome| std::future::ready(outcome.is_won()))
         .count();
@@ -70,7 +70,7 @@ fn million_callers_in_lockstep_have_one_winner() {
 #[test]
 fn every_algorithm_has_one_winner_on_both_runtimes() {
     fn check(algorithm: impl TasAlgorithm, runtime: &tokio::runtime::Runtime) {
-        for _ in 0..5 {
+        for _ in 0..effort(5) {
             let winners = runtime.block_on(released_together(Tas::with_algorithm(algorithm), 300));
             assert_eq!(winners, 1, "{algorithm:?}");
         }

@@ -13,7 +13,7 @@ use futures::future::try_join_all;
 use crate::support::locks::{
     Held, Take, for_each_lasting_lock, for_each_lock, for_each_shared_lock, leak,
 };
-use crate::support::{BLOCKED, runtime};
+use crate::support::{BLOCKED, effort, runtime};
 
 const WORKERS: usize = 2;
 
@@ -88,8 +88,9 @@ impl Log {
 
 fn relock_in_tasks(take: Take, tasks: usize, awaits: bool) -> Option<usize> {
     let log = Arc::new(Log::default());
+    let grants = effort(40_000).max(2 * tasks);
     let relock = |log: Arc<Log>| async move {
-        while log.grants.load(SeqCst) < 40_000 {
+        while log.grants.load(SeqCst) < grants {
             let held = log.take(take).await;
             if awaits {
                 tokio::task::yield_now().await;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use async_tas::Names;
 use rand::RngExt;
 
-use crate::support::{Task, finish, rng};
+use crate::support::{Task, effort, finish, rng};
 
 #[test]
 fn all_names_can_be_held_at_once() {
@@ -54,11 +54,11 @@ fn lowest_or_wanted_free_name_is_granted_with_a_rising_token() {
 
 /// With a linear search this would take 10^12 probes, and never end.
 #[test]
-fn last_free_name_of_a_million_is_found_directly() {
-    let (mut rng, names) = (rng(), Names::new(1 << 20));
+fn last_free_name_of_a_huge_pool_is_found_directly() {
+    let (mut rng, names) = (rng(), Names::new(effort(1 << 20)));
     let mut held: Vec<_> = std::iter::from_fn(|| names.try_acquire()).collect();
     assert_eq!(held.len(), names.capacity());
-    for _ in 0..100_000 {
+    for _ in 0..effort(100_000) {
         let freed = held.swap_remove(rng.random_range(0..held.len())).get();
         held.push(names.try_acquire().unwrap());
         assert_eq!(held.last().unwrap().get(), freed);

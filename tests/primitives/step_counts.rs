@@ -4,16 +4,17 @@ use async_tas::algorithm::*;
 use async_tas::{GroupElection, Tas};
 
 use crate::schedules::play;
-use crate::support::seed;
+use crate::support::{effort, seed};
 
 const N: usize = 65_536;
 const CALLERS_AND_RUNS: [(usize, u64); 5] = [(1, 400), (2, 600), (16, 300), (256, 150), (4096, 60)];
 
-/// `effort` multiplies the runs, for measures that vary more.
-fn agrees(what: &str, effort: u64, expected: [f64; 5], run: impl Fn(usize, u64) -> usize) {
+/// `more` multiplies the runs, for measures that vary more.
+fn agrees(what: &str, more: u64, expected: [f64; 5], run: impl Fn(usize, u64) -> usize) {
     let seed = seed();
-    for ((callers, runs), expected) in CALLERS_AND_RUNS.into_iter().zip(expected) {
-        let runs = runs * effort;
+    let crowds = CALLERS_AND_RUNS.into_iter().zip(expected);
+    for ((callers, runs), expected) in crowds.filter(|it| it.0.0 <= effort(4096)) {
+        let runs = runs * more;
         let total: usize = (0..runs).map(|i| run(callers, (seed + i) << 16)).sum();
         let mean = total as f64 / runs as f64;
         println!("{what}, {callers} callers: {mean:.1}");

@@ -1,6 +1,4 @@
 //! Replicas of the renaming server, as separate processes on a real three-member etcd cluster.
-//!
-//! These tests build the server with every feature, whichever they have themselves.
 
 #![cfg(unix)]
 
@@ -18,5 +16,3 @@ mod seed;
 mod servers;
 #[path = "../server/support/mod.rs"]
 mod support;
-
-const WITH_ETCD: bool = true;

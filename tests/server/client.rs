@@ -12,8 +12,7 @@ use tokio::time::timeout;
 use crate::servers::{Gate, build_example, pid_of};
 use crate::support::{Home, LONG_MS, PATIENCE, Server};
 
-static CLIENT: LazyLock<PathBuf> =
-    LazyLock::new(|| build_example("renaming_client", crate::WITH_ETCD));
+static CLIENT: LazyLock<PathBuf> = LazyLock::new(|| build_example("renaming_client"));
 
 struct Worker {
     child: Child,
@@ -81,6 +80,7 @@ async fn client_lets_go_by_its_own_count_when_the_server_stalls() {
 }
 
 #[tokio::test]
+#[ignore = "takes 8 s: run .ci/servers"]
 async fn client_that_stalled_lets_go_and_waits_longer_than_its_ttl_for_the_name() {
     let home = Home::new();
     let server = home.start("--names 1").await;
@@ -95,6 +95,7 @@ async fn client_that_stalled_lets_go_and_waits_longer_than_its_ttl_for_the_name(
 }
 
 #[tokio::test]
+#[ignore = "takes 7 s: run .ci/servers"]
 async fn client_whose_reply_is_lost_uses_up_no_second_name() {
     let home = Home::new();
     let server = home.start("").await;

@@ -30,6 +30,7 @@ async fn closed_after(api: &Api, sent: &str, seconds: u64) -> String {
 }
 
 #[tokio::test]
+#[ignore = "takes 10 s: run .ci/servers"]
 async fn silent_connections_are_closed_and_a_waiters_is_not() {
     let home = Home::new();
     let server = home.start("--names 1 --max-waiters 1").await;

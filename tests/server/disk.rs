@@ -38,6 +38,7 @@ async fn wait_until_ready(server: &Server) {
 }
 
 #[tokio::test]
+#[ignore = "takes 5 s: run .ci/servers"]
 async fn full_disk_stops_only_grants_and_is_logged_whatever_rust_log_says() {
     for wishes in ["other_program=debug", "off"] {
         let home = Home::new();

@@ -31,6 +31,7 @@ async fn signal_answers_the_waiters_and_exits_cleanly() {
 }
 
 #[tokio::test]
+#[ignore = "takes 3 s: run .ci/servers"]
 async fn request_that_never_ends_does_not_stop_a_shutdown() {
     let home = Home::new();
     let server = home.start("").await;

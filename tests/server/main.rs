@@ -21,6 +21,3 @@ mod waiting;
 mod seed;
 #[path = "../servers/mod.rs"]
 mod servers;
-
-/// Whether the server under test is built with every feature.
-const WITH_ETCD: bool = cfg!(feature = "etcd");

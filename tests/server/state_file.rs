@@ -167,6 +167,7 @@ async fn unusable_file_is_refused_with_the_cause_and_left_alone() {
 }
 
 #[tokio::test]
+#[ignore = "takes 12 s: run .ci/servers"]
 async fn file_with_a_flipped_bit_is_refused_or_read_whole() {
     let (home, mut random) = (Home::new(), crate::seed::rng());
     let in_use: Vec<_> = (0..VERSION_2.len())

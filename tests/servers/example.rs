@@ -5,9 +5,9 @@ use std::process::Command;
 
 use serde_json::Value;
 
-/// With the default features, or with all. The build is of the whole workspace and in this test's
-/// profile, so that what `cargo test` has built is used again.
-pub fn build_example(name: &str, all_features: bool) -> PathBuf {
+/// With every feature if this test has `etcd`, and otherwise with the default ones. The build is of the
+/// whole workspace and in this test's profile, so that what `cargo test` has built is used again.
+pub fn build_example(name: &str) -> PathBuf {
     let profile = if cfg!(debug_assertions) {
         "test"
     } else {
@@ -18,7 +18,7 @@ pub fn build_example(name: &str, all_features: bool) -> PathBuf {
         .current_dir(env!("CARGO_MANIFEST_DIR"))
         .args(["build", "--workspace", "--example", name])
         .args(["--profile", profile])
-        .args(all_features.then_some("--all-features"))
+        .args(cfg!(feature = "etcd").then_some("--all-features"))
         .args(["--message-format=json-render-diagnostics", "--target-dir"])
         .arg(target)
         .output()

@@ -1,7 +1,6 @@
 //! Real servers for tests: child processes on free loopback ports, in temporary folders.
 //!
 //! Dropping a server kills its processes and removes its files. Starting one blocks the thread.
-//! Nothing here needs a feature of the crate.
 
 // Each test binary uses its own share of this module.
 #![allow(dead_code, unused_imports)]

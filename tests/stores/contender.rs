@@ -18,7 +18,7 @@ pub const ELECTION: &str = "/election.tas/";
 /// In every key of any kind.
 pub const ANY_KEY: &str = ".tas/";
 
-static RUN_ONCE: LazyLock<PathBuf> = LazyLock::new(|| build_example("run_once", true));
+static RUN_ONCE: LazyLock<PathBuf> = LazyLock::new(|| build_example("run_once"));
 
 /// A store, as a contender is told of it.
 #[derive(Clone)]

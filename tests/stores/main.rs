@@ -4,7 +4,6 @@
 
 #![cfg(unix)]
 
-#[cfg(all(feature = "etcd", feature = "object-store"))]
 mod adapters;
 mod cron;
 mod logins;

@@ -1,4 +1,4 @@
-//! What the test binaries share: a future that is polled by hand, and seeded randomness.
+//! What the test binaries share: a future that is polled by hand, seeded randomness, and sizes.
 
 #![allow(
     dead_code,
@@ -13,8 +13,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
+mod effort;
 pub mod locks;
 mod seed;
+pub use effort::effort;
 pub use seed::{rng, seed};
 
 /// What has not finished in this time never will.
@@ -26,6 +28,11 @@ pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
         .enable_all()
         .build()
         .unwrap()
+}
+
+/// How many threads this process has. It needs Linux.
+pub fn threads() -> usize {
+    std::fs::read_dir("/proc/self/task").unwrap().count()
 }
 
 #[derive(Default)]

@@ -69,8 +69,14 @@ fn streak_doubles_after_each_residence_that_did_not_pay_and_halves_after_one_tha
         streak
     });
     assert_eq!((PRICE, streaks), (2048, [1, 2, 4, 2, 1, 1]));
+}
+
+#[test]
+#[ignore = "takes seconds unless optimized: run .ci/races"]
+fn streak_stops_doubling_at_two_million() {
+    let lock = new_lock();
     let evicted = |_| (wins_to_move_in(&lock), elsewhere(|| pass_through(&lock))).0;
-    assert_eq!((0..11).map(evicted).max().unwrap().div_ceil(PRICE), 1024);
+    assert_eq!((0..12).map(evicted).max().unwrap().div_ceil(PRICE), 1024);
 }
 
 #[test]

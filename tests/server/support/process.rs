@@ -14,8 +14,7 @@ use tokio::time::timeout;
 use super::{Api, PATIENCE};
 use crate::servers::{build_example, pid_of};
 
-static SERVER: LazyLock<PathBuf> =
-    LazyLock::new(|| build_example("renaming_server", crate::WITH_ETCD));
+static SERVER: LazyLock<PathBuf> = LazyLock::new(|| build_example("renaming_server"));
 
 /// A temporary home folder, where the servers started from it keep their state and their log.
 pub struct Home(pub TempDir);

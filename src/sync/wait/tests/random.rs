@@ -5,7 +5,7 @@ use rand::rngs::SmallRng;
 
 use super::{refuse_to_watch, stop_time, tick};
 use crate::sync::Semaphore;
-use crate::sync::support::{Task, rng};
+use crate::sync::support::{Task, effort, rng};
 
 /// The most ticks that a turn is kept, a probe put off, and a run of parked waiters swept in.
 const ENOUGH_TICKS: usize = 64 + 32 + 16;
@@ -77,7 +77,7 @@ fn live_waiter_is_served_after_a_random_history(rng: &mut SmallRng) {
 fn no_history_strands_a_live_waiter() {
     stop_time();
     let mut rng = rng();
-    for _ in 0..100_000 {
+    for _ in 0..effort(100_000) {
         live_waiter_is_served_after_a_random_history(&mut rng);
         tick();
     }
