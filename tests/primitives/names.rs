@@ -67,6 +67,16 @@ fn last_free_name_of_a_huge_pool_is_found_directly() {
 }
 
 #[test]
+fn pick_that_no_memory_could_hold_is_refused() {
+    let names = Arc::new(Names::new(usize::MAX));
+    for name in [usize::MAX - 1, usize::MAX >> 2, usize::MAX >> 7] {
+        assert!(names.try_acquire_name(name).is_none());
+        assert!(names.clone().try_acquire_name_owned(name).is_none());
+    }
+    assert_eq!(names.try_acquire_name(1000).unwrap().get(), 1000);
+}
+
+#[test]
 fn kept_name_is_never_granted_again() {
     let names = Arc::new(Names::new(usize::MAX));
     assert_eq!(finish(names.acquire()).keep(), 0);

@@ -107,8 +107,8 @@ impl Names {
 
     /// Takes just this name, without waiting: to give a worker the one that it had before, say.
     ///
-    /// Gives `None` only if the pool has no such name, or it was held or being won at some time
-    /// during the call.
+    /// Gives `None` only if the pool has no such name, it was held or being won at some time during
+    /// the call, or the allocator refuses the memory for a name so high.
     ///
     /// Picking name `m` counts as holding all that are below it: the pool's memory grows that far,
     /// and its bound on names becomes `m + k`, since a caller that picks can hop ahead of a search.

@@ -53,13 +53,16 @@ impl Entry {
 }
 
 impl Segment {
-    fn new(len: usize, counted: bool) -> Self {
+    /// `entries` is empty, and may have room for `len` already.
+    fn new(mut entries: Vec<Entry>, len: usize, counted: bool) -> Self {
         let entry = |_| Entry {
             rounds: Rounds::new(),
             grants: UnsafeCell::new(0),
         };
+        entries.reserve_exact(len);
+        entries.extend((0..len).map(entry));
         Self {
-            entries: (0..len).map(entry).collect(),
+            entries: entries.into(),
             census: counted.then(|| Census::new(len)),
         }
     }
@@ -168,12 +171,19 @@ impl Table {
         None
     }
 
-    /// `None` only if there is no such name, or it was held or being won during the call.
+    /// `None` only if there is no such name or no memory for it, or it was held or being won during
+    /// the call.
     pub(super) fn try_win_name(&self, name: usize) -> Option<Grant> {
         if name >= self.capacity {
             return None;
         }
-        let (segment, start) = (self.segment(segment_of(name))?, start_of(segment_of(name)));
+        let (number, start) = (segment_of(name), start_of(segment_of(name)));
+        let segment = self.segments[number].get().or_else(|| {
+            // One pick can ask for more memory than there is, where a search needs that many holders.
+            let mut entries = Vec::new();
+            entries.try_reserve_exact(self.len_at(start)).ok()?;
+            self.make(number, entries)
+        })?;
         let index = name - start;
         let is_won = segment.entries[index].try_win();
         // SAFETY: this caller has just won the entry's round.
@@ -183,13 +193,15 @@ impl Table {
     /// `None` if it would have no names.
     #[inline]
     fn segment(&self, number: usize) -> Option<&Segment> {
-        self.segments[number].get().or_else(|| self.make(number))
+        self.segments[number]
+            .get()
+            .or_else(|| self.make(number, Vec::new()))
     }
 
     #[cold]
-    fn make(&self, number: usize) -> Option<&Segment> {
+    fn make(&self, number: usize, entries: Vec<Entry>) -> Option<&Segment> {
         let start = start_of(number);
-        let make = || Segment::new(self.len_at(start), start > 0);
+        let make = || Segment::new(entries, self.len_at(start), start > 0);
         (start < self.capacity).then(|| self.segments[number].get_or_make(make))
     }
 
