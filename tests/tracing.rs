@@ -7,8 +7,8 @@ mod support;
 use std::io;
 use std::sync::{Arc, Mutex};
 
-use async_tas::{Election, Tas};
-use support::finish;
+use async_tas::{Election, GroupElection, Tas};
+use support::{Task, finish};
 use tracing::Level;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
@@ -74,6 +74,24 @@ fn outcomes_are_at_debug_steps_at_trace_and_late_callers_only_read() {
     assert_eq!(
         events(Level::DEBUG, elect),
         ["DEBUG async_tas: decided outcome=Won steps=7"]
+    );
+    let elect_after_a_quitter = || {
+        let election = Election::new();
+        assert!(Task::new(election.elect(1)).poll().is_none());
+        assert!(finish(election.elect(2)).is_leader());
+        assert!(!finish(election.elect(3)).is_leader());
+    };
+    assert_eq!(
+        events(Level::DEBUG, elect_after_a_quitter),
+        [
+            "DEBUG async_tas: decided outcome=Lost steps=7",
+            "DEBUG async_tas: decided outcome=Won steps=7",
+        ]
+    );
+    let thin = || assert!(GroupElection::new().elect_now().is_won());
+    assert_eq!(
+        events(Level::DEBUG, thin),
+        ["DEBUG async_tas: decided outcome=Won steps=2"]
     );
     assert!(events(Level::INFO, elect).is_empty());
     assert!(events(Level::TRACE, || drop(async_tas::Mutex::new(()).try_lock())).is_empty());

@@ -183,8 +183,9 @@ impl<T, A: TasAlgorithm> PinnedDrop for Elect<'_, T, A> {
     fn drop(self: Pin<&mut Self>) {
         let this = self.project();
         let (candidate, me) = (this.candidate, this.anchor.as_ref().id());
-        if let Some(won) = candidate.play(me, Paced::hurry).map(|heat| heat.is_some()) {
-            trace::outcome(Outcome::won_if(won), candidate.paced.gait.steps(), me);
+        // It does not lead, even if it wins its heat.
+        if candidate.play(me, Paced::hurry).map(drop).is_some() {
+            trace::outcome(Outcome::Lost, candidate.paced.gait.steps(), me);
         }
     }
 }
