@@ -76,7 +76,10 @@ async fn supervise<S: Store>(
     let grace = ttl / GRACES_IN_A_TTL;
     let mut terminate = signal(SignalKind::terminate())?;
     let mut interrupt = signal(SignalKind::interrupt())?;
-    let (mut child, session) = warden.admit(program, term)?;
+    let Some((mut child, session)) = warden.admit(program, term)? else {
+        eprintln!("error: the lease ran out before the command could start");
+        return Ok(ExitCode::from(LEASE_LOST));
+    };
     let status = loop {
         if term.time_left() <= grace || warden.allow(session, term).is_err() {
             break None;

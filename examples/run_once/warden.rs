@@ -70,11 +70,13 @@ impl Warden {
     }
 
     /// Starts `program` in a new session, which the warden knows of before the program runs.
+    ///
+    /// `None` if the term ran out first.
     pub fn admit<S: Store>(
         &self,
         Program(mut command): Program,
         term: &Term<S>,
-    ) -> Fallible<(Child, Session)> {
+    ) -> Fallible<Option<(Child, Session)>> {
         let (orders, deadline) = (self.orders.clone(), deadline(term));
         let enlist = move || {
             send(&orders, Session(rustix::process::setsid()?), deadline)?;
@@ -89,13 +91,14 @@ impl Warden {
         // SAFETY: the closure only makes system calls, and neither allocates nor locks.
         unsafe { command.pre_exec(enlist) };
         let mut command = Command::from(command);
-        let child = command.spawn();
-        let child = child.map_err(|cause| Unrunnable::new(command.as_std(), cause))?;
+        let child = match command.spawn() {
+            Ok(child) => child,
+            Err(_) if now() >= deadline => return Ok(None),
+            Err(cause) => return Err(Unrunnable::new(command.as_std(), cause).into()),
+        };
         let leader = child.id().and_then(|id| Pid::from_raw(id as i32));
-        Ok((
-            child,
-            Session(leader.ok_or("the command has no process id")?),
-        ))
+        let session = Session(leader.ok_or("the command has no process id")?);
+        Ok(Some((child, session)))
     }
 
     /// Lets `session` live for as long as `term` is sure to be held. It fails if the warden is

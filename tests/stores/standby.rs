@@ -2,9 +2,10 @@
 
 use rustix::process::Signal;
 use tempfile::NamedTempFile;
+use tokio::process::Command;
 
-use crate::contender::{Contender, Site};
-use crate::servers::start_nginx;
+use crate::contender::{Contender, Site, run_once};
+use crate::servers::{bare_command, start_nginx};
 
 const SHORT: &str = "3s";
 /// The times between a term's warning, its end and the next term are fractions of this.
@@ -82,6 +83,27 @@ async fn command_of_a_paused_holder_is_gone_before_the_standby_starts() {
     assert!(next > token);
     holder.signal(Signal::CONT);
     assert_eq!(holder.output().await.status.code(), Some(LEASE_LOST));
+}
+
+/// strace holds the command's process up for longer than the TTL, just before it would run.
+#[tokio::test]
+#[ignore = "needs servers: run .ci/servers"]
+async fn lease_that_runs_out_before_the_command_starts_counts_as_lost() {
+    let server = start_nginx();
+    let mut strace = Command::from(bare_command("strace"));
+    strace.args([
+        "-f",
+        "-o",
+        "/dev/null",
+        "-e",
+        "inject=setsid:delay_enter=4s",
+    ]);
+    strace.arg(run_once().as_std().get_program());
+    strace.args(["--webdav", &server.url(), "--lease", SHORT]);
+    let holder = Contender::start(strace.args(["job", "--", "echo", "ran"]));
+    let output = holder.output().await;
+    assert_eq!(output.status.code(), Some(LEASE_LOST), "{output:?}");
+    assert!(output.stdout.is_empty());
 }
 
 #[tokio::test]
