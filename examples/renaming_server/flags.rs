@@ -19,7 +19,7 @@ const DEFAULT_TTL_MS: u64 = 30_000;
 #[command(
     name = "renaming_server",
     version,
-    after_help = "Set RUST_LOG=renaming_server=debug to log every grant, release and expiry."
+    after_help = "Set RUST_LOG=renaming_server=debug to log every grant and release."
 )]
 pub struct Flags {
     /// Where to listen; port 0 picks a free one
@@ -35,7 +35,7 @@ pub struct Flags {
     pub names: usize,
 
     /// The database that carries the leases across restarts
-    /// [default: async-tas/renaming-server.json in $XDG_STATE_HOME or ~/.local/state]
+    /// [default: async-tas/renaming-server.json in $XDG_STATE_HOME, %LOCALAPPDATA% or ~/.local/state]
     #[arg(long, value_name = "FILE", conflicts_with = "etcd")]
     state: Option<PathBuf>,
 
@@ -54,7 +54,7 @@ pub struct Flags {
     reuse_after_ms: u64,
 
     /// How many connections may be open; at that number, each new one closes an idle one
-    /// [default: 10000, or what the limit on open files allows]
+    /// [default: 10000 or twice --max-waiters, within the limit on open files]
     #[arg(long, value_name = "N", value_parser = count(1))]
     pub max_connections: Option<usize>,
 

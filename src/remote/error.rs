@@ -26,7 +26,7 @@ pub enum Error {
         /// What is wrong with it, and what would do.
         reason: &'static str,
     },
-    /// The store could not be read, and the call left no election half done. Call again.
+    /// The store could not be read. The call has not won, and blocks nobody for long. Call again.
     #[non_exhaustive]
     Unavailable {
         /// The key that could not be read.

@@ -118,6 +118,13 @@ fn slow_flight_delays_no_other_key_and_may_start_one() {
 }
 
 #[test]
+fn flight_that_calls_for_its_own_key_sleeps_and_can_be_cancelled() {
+    let flights = SingleFlight::new();
+    drop(Task::asleep(flights.run(0, || flights.run(0, || ready(1)))));
+    assert!(flights.is_empty());
+}
+
+#[test]
 fn forgotten_flight_serves_its_own_callers_and_never_removes_the_new_one() {
     for old_one_finishes in [true, false] {
         let flights = SingleFlight::default();

@@ -108,7 +108,7 @@ impl<const N: usize, C: Chip, T: ?Sized> Mutex<N, C, T> {
 
     /// Takes the lock if it can, and returns even if every other core has stopped for good.
     ///
-    /// Of calls that overlap while nobody holds the lock or waits for it, one gets it.
+    /// Of calls that overlap, one gets it if no earlier call or hold is still under way.
     ///
     /// # Errors
     ///

@@ -26,8 +26,8 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 ///
 /// tokio's mutex hands the lock to waiters in strict order, so a lock future that is no longer
 /// polled ends up holding it. Here a waiter takes the lock only when it is polled. One that is not
-/// polled within 2 ms of being woken is skipped, by a thread that runs while callers wait. A parked
-/// future that already has the guard still blocks others.
+/// polled within 2 ms of being woken is skipped if others wait, by a thread that runs while they do. A
+/// parked future that already has the guard still blocks others.
 ///
 /// Waiters are served oldest first, but running callers may overtake them a few times while holds are
 /// short. A call with `w` waiters ahead of it sees at most 15 `w` + 114 locks by others, unless it is

@@ -1,12 +1,13 @@
 //! Comb's rules: the printed one fails, and the mended one holds for three callers.
 //!
 //! Three callers in both real algorithms at once have too many states. So RatRace, the doorway and the
-//! last duel are real, and the inner algorithm is rigged. That loses no run, whatever the inner one is:
+//! last duel are real, and the inner algorithm is rigged. That loses no run of any inner algorithm
+//! with an `n` of up to 4, for which RatRace has two leaves:
 //!
 //! 1. By its own search it has just one winner once all who entered it have finished, and each can
 //!    finish alone. So in any run one caller, the *favourite*, has won it or could yet, and no other has.
 //!    The favourite found Comb's door open, and may as well have looked before anything else happened.
-//! 2. Comb sees nothing of the inner algorithm but the turn at which it ends, and how. Here that may be
+//! 2. Comb sees nothing of an inner call but the turn at which it ends, and how. Here that may be
 //!    any turn or none: the favourite wins, and the others lose.
 //! 3. Such a turn touches no register, so it is taken along with the caller's step before it.
 
