@@ -266,10 +266,9 @@ impl<A: Algorithm, C: Coins> Paced<A, C> {
     #[cfg(feature = "std")]
     pub(crate) fn hurry<R: Registers>(&mut self, seat: Seat<'_, A, R>) -> Option<Outcome> {
         const { assert!(!C::MAY_UNWIND, "an unwinding would lose the call") };
-        Some(
-            seat.finish(self.call.take()?, (0, 0), &mut self.coins)
-                .outcome,
-        )
+        let finish = seat.finish(self.call.take()?, (0, 0), &mut self.coins);
+        self.gait.steps = self.gait.steps.saturating_add(finish.steps);
+        Some(finish.outcome)
     }
 }
 
