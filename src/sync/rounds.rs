@@ -236,3 +236,47 @@ impl<I: Inline> Rounds<I> {
         }
     }
 }
+
+#[cfg(all(test, not(async_tas_loom)))]
+mod tests {
+    use std::cell::Cell;
+    use std::ptr;
+
+    use super::*;
+
+    /// Wins and ends a round, with `meanwhile` in between, and says whether the next is in its registers.
+    fn is_reused(rounds: &Rounds, meanwhile: impl FnOnce()) -> bool {
+        let round = rounds.current();
+        assert!(rounds.try_win());
+        meanwhile();
+        // SAFETY: it has just been won.
+        unsafe { rounds.open_next() };
+        ptr::eq(round, rounds.current())
+    }
+
+    #[test]
+    fn round_is_reused_once_its_losers_have_left_at_any_step() {
+        let rounds = Rounds::new();
+        assert!(is_reused(&rounds, || assert!(!rounds.try_win())));
+
+        // This one joins, and finds the door closed at its second look.
+        let is_first_look = Cell::new(true);
+        assert!(!rounds.try_win_if(|| is_first_look.replace(false)));
+        assert!(is_reused(&rounds, || ()));
+
+        drop(rounds.visit());
+        assert!(is_reused(&rounds, || ()));
+    }
+
+    #[test]
+    fn round_with_a_visitor_is_left_alone_and_used_again_later() {
+        let rounds = Rounds::new();
+        for _ in 0..10 {
+            let slow = rounds.visit().unwrap();
+            assert!(!is_reused(&rounds, || ()));
+            assert!(slow.registers().is_closed() && rounds.is_open());
+        }
+        // SAFETY: no other thread is in a round.
+        assert_eq!(unsafe { rounds.spares.nodes() }.count(), 1);
+    }
+}

@@ -135,3 +135,15 @@ impl<K, V> Shard<K, V> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
+
+#[cfg(all(test, not(async_tas_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keys_spread_over_every_shard() {
+        let table = Table::<u32, ()>::new();
+        (0..2000).for_each(|key| drop(table.join(key)));
+        assert!(table.shards.iter().all(|shard| !shard.lock().is_empty()));
+    }
+}

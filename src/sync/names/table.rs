@@ -222,3 +222,17 @@ impl Table {
         unsafe { segment.entries[index].rounds.open_next() }
     }
 }
+
+#[cfg(all(test, not(async_tas_loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn name_that_is_won_but_not_yet_in_the_census_calls_no_waiter() {
+        let table = Table::new(9);
+        (0..8).for_each(|name| assert_eq!(table.try_win().unwrap().name, name));
+        assert_eq!(table.free(), 1);
+        assert!(table.segment(1).unwrap().entries[0].try_win());
+        assert_eq!(table.free(), 0);
+    }
+}

@@ -107,21 +107,30 @@ fn waiter_gets_in_on_an_executor_without_a_budget() {
 
 #[cfg(feature = "tokio")]
 #[tokio::test]
-async fn call_that_must_yield_to_tokio_keeps_its_place() {
+async fn call_that_must_yield_to_tokio_keeps_its_place_if_there_is_a_line_and_it_needs_one() {
+    use tokio::task::{coop, unconstrained};
+
     stop_time();
-    let mutex = Mutex::new(());
-    drop((mutex.try_lock(), Task::asleep(mutex.lock())));
-    while tokio::task::coop::has_budget_remaining() {
-        tokio::task::coop::consume_budget().await;
+    let cases = [(true, 1, 64), (false, 1, 1000), (true, 0, 1000)].map(|(has_line, n, passers)| {
+        let semaphore = crate::sync::Semaphore::new(1);
+        if has_line {
+            drop((semaphore.try_acquire(), Task::asleep(semaphore.acquire())));
+        }
+        (semaphore, n, passers)
+    });
+    while coop::has_budget_remaining() {
+        coop::consume_budget().await;
     }
-    let mut yielded = Task::new(mutex.lock());
-    assert!(yielded.poll().is_none());
-    let got = |_: &usize| {
-        Task::new(tokio::task::unconstrained(mutex.lock()))
-            .poll()
-            .is_some()
-    };
-    assert_eq!((0..1000).take_while(got).count(), 64);
+    for (semaphore, n, passers) in cases {
+        let mut yielded = Task::new(semaphore.acquire_many(n));
+        assert!(yielded.poll().is_none());
+        let got = |_: &usize| {
+            Task::new(unconstrained(semaphore.acquire()))
+                .poll()
+                .is_some()
+        };
+        assert_eq!((0..1000).take_while(got).count(), passers);
+    }
 }
 
 #[test]

@@ -134,14 +134,17 @@ fn sleep_with_bad_waker(future: &mut (impl Future + Unpin)) {
 }
 
 #[test]
-fn panic_in_a_waker_leaks_no_grant() {
+fn panic_in_a_waker_leaks_no_grant_and_leaves_the_line_working() {
     for_each_lock(|take| {
         let held = finish(take());
-        let (_woken, mut unlucky) = (Task::asleep(take()), take());
+        let (mut woken, mut unlucky) = (Task::asleep(take()), take());
         sleep_with_bad_waker(&mut unlucky);
         drop(held);
         assert!(catch_unwind(AssertUnwindSafe(|| finish(unlucky))).is_err());
-        assert!(Task::new(take()).poll().is_some());
+        let held = woken.poll().unwrap();
+        let mut next = Task::asleep(take());
+        drop(held);
+        assert!(next.is_woken() && next.poll().is_some());
     });
 }
 

@@ -1,7 +1,7 @@
 //! What the watcher does about waiters that do not take their turns, tick by tick.
 
 use super::{for_each_lock, refuse_to_watch, stop_time, tick};
-use crate::sync::support::{Task, finish};
+use crate::sync::support::{Task, finish, locks};
 use crate::sync::{Mutex, Names};
 
 pub(super) fn ticks_until_woken<F: Future>(task: &Task<F>) -> usize {
@@ -180,6 +180,28 @@ fn release_wakes_everyone_where_there_is_no_watcher() {
             assert!(live.is_woken());
             held = live.poll().unwrap();
         }
+    });
+}
+
+#[test]
+fn line_that_had_no_watcher_asks_for_one_again_just_when_it_has_emptied() {
+    locks::for_each_lasting_lock(|take| {
+        stop_time();
+        let held = finish(take());
+        let [parked, mut live] = [(); 2].map(|()| Task::asleep(take()));
+        drop(held);
+        refuse_to_watch();
+        let held = live.poll().unwrap();
+        let mut next = Task::asleep(take());
+        drop(held);
+        assert!(next.is_woken() && !tick());
+        drop((next.poll().unwrap(), parked));
+
+        let held = finish(take());
+        let [first, second] = [(); 2].map(|()| Task::asleep(take()));
+        drop(held);
+        assert!(first.is_woken());
+        assert_eq!(ticks_until_woken(&second), 1);
     });
 }
 
