@@ -159,3 +159,25 @@ impl<C: Machine<Shape: TasAlgorithm<Call = C>, Output = Outcome>> Machine for Pr
         None
     }
 }
+
+#[cfg(all(test, feature = "remote"))]
+mod tests {
+    use rand::SeedableRng;
+    use rand::rngs::Xoshiro128PlusPlus;
+
+    use super::*;
+    use crate::algorithm::LogStar;
+
+    #[test]
+    fn loser_waits_for_the_winner_only_if_the_round_is_not_sealed() {
+        let untossed = &mut Xoshiro128PlusPlus::seed_from_u64(0);
+        for (seal, watched) in [(0, Some(0)), (1, None)] {
+            let mut call = Propose::<<LogStar as Algorithm>::Call>::new(1);
+            // No decision, and then a closed door.
+            for seen in [0, 1, seal] {
+                assert_eq!(call.advance(&LogStar::new(2), seen, untossed), None);
+            }
+            assert_eq!(call.watched_round(), watched);
+        }
+    }
+}

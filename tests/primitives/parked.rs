@@ -274,6 +274,17 @@ mod paused_clock {
         });
     }
 
+    #[tokio::test]
+    async fn clock_that_runs_is_held_by_no_task() {
+        for_each_lock(|take| {
+            let held = Task::new(take()).run();
+            let _waiters = [(); 2].map(|()| Task::asleep(take()));
+            drop(held);
+        });
+        let metrics = tokio::runtime::Handle::current().metrics();
+        assert_eq!(metrics.num_alive_tasks(), 0);
+    }
+
     #[test]
     fn rescue_needs_no_blocking_thread() {
         within_a_minute(|| {
