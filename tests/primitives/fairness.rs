@@ -88,7 +88,8 @@ impl Log {
 
 fn relock_in_tasks(take: Take, tasks: usize, awaits: bool) -> Option<usize> {
     let log = Arc::new(Log::default());
-    let grants = effort(40_000).max(2 * tasks);
+    // So many that a waiter who starves would see more than the bound.
+    let grants = effort(40_000).max(20 * tasks);
     let relock = |log: Arc<Log>| async move {
         while log.grants.load(SeqCst) < grants {
             let held = log.take(take).await;

@@ -52,7 +52,7 @@ fn lowest_or_wanted_free_name_is_granted_with_a_rising_token() {
     }
 }
 
-/// With a linear search this would take 10^12 probes, and never end.
+/// At full size, with a linear search, this would take 10^12 probes, and never end.
 #[test]
 fn last_free_name_of_a_huge_pool_is_found_directly() {
     let (mut rng, names) = (rng(), Names::new(effort(1 << 20)));
