@@ -1,5 +1,6 @@
 //! Who becomes a resident, and what its rivals see. `tests/barrier.rs` has the system's side.
 
+use std::future::poll_fn;
 use std::process::Command;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
@@ -13,10 +14,13 @@ use rand::{RngExt, SeedableRng};
 use super::rooms::MOST_ROOMS;
 use super::streak::{PRICE, Streak};
 use super::{RawLock, admit_residents_at_once};
+use crate::algorithm::resident::{Enter, Entry};
 use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, OMITS_BARRIER};
 use crate::sync::support::{self, BLOCKED, Task};
+use crate::sync::wait::{Line, Resource, Waiter};
 use crate::sync::{Mutex, MutexGuard, RwLock};
+use crate::trace::Site;
 
 fn await_barrier() {
     let started = Instant::now();
@@ -118,6 +122,35 @@ fn resident_that_holds_refuses_everyone_for_one_barrier_and_wakes_them() {
     assert!(far.is_woken());
     assert_eq!(*far.wait(), 1);
     assert_eq!(*near.wait(), 1);
+}
+
+/// The waiter slept because the flag was up, and the rival's release may have seen it up too.
+#[test]
+fn evicted_resident_that_loses_its_election_tells_the_line() {
+    struct Bare(RawLock);
+
+    impl Resource for Bare {
+        fn line(&self) -> &Line {
+            &self.0.line
+        }
+
+        fn supply(&self) -> usize {
+            self.0.supply()
+        }
+    }
+
+    let bare = Bare(new_lock());
+    wins_to_move_in(&bare.0);
+    let room = bare.0.rooms.occupied().unwrap();
+    assert_eq!(room.run(Enter::Look), Entry::Holds);
+    let mut waiter = Waiter::new(&bare, Site::caller());
+    let take = |bare: &&Bare| bare.0.try_lock(|| bare.supply()).then_some(());
+    let waiter = Task::asleep(poll_fn(|cx| waiter.poll_take(cx, take, |_, ()| ())));
+
+    assert!(bare.0.rounds.try_win(), "a rival closes the door");
+    let supply_once_the_rival_has_gone = || 1;
+    assert!(!bare.0.elect_from(room, supply_once_the_rival_has_gone));
+    assert!(waiter.is_woken());
 }
 
 #[test]
