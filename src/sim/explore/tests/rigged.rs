@@ -21,6 +21,7 @@ impl Algorithm for Rigged {
         Self
     }
 
+    /// Comb sizes its RatRace by this. It is the most for which that has two leaves.
     fn callers(&self) -> usize {
         4
     }

@@ -10,7 +10,7 @@ use crate::sync::support::{Task, finish};
 use crate::sync::{Mutex, Names};
 
 /// How many calls in a row get the thing at their first poll, up to 1,000.
-fn overtakes(take: Take) -> usize {
+fn overtakes<F: Future>(take: impl Fn() -> F) -> usize {
     let got = |_: &usize| Task::new(take()).poll().is_some();
     (0..1000).take_while(got).count()
 }
@@ -105,31 +105,41 @@ fn waiter_gets_in_on_an_executor_without_a_budget() {
     assert_eq!(locks.get(), 64);
 }
 
+/// How many calls get past `call`, which tokio's budget turns back, up to 1,000.
+#[cfg(feature = "tokio")]
+async fn overtakes_during_a_yield<F: Future>(call: impl Future, take: impl Fn() -> F) -> usize {
+    while tokio::task::coop::has_budget_remaining() {
+        tokio::task::coop::consume_budget().await;
+    }
+    let mut yielded = Task::new(call);
+    assert!(yielded.poll().is_none());
+    overtakes(|| tokio::task::unconstrained(take()))
+}
+
 #[cfg(feature = "tokio")]
 #[tokio::test]
-async fn call_that_must_yield_to_tokio_keeps_its_place_if_there_is_a_line_and_it_needs_one() {
-    use tokio::task::{coop, unconstrained};
-
+async fn call_that_must_yield_to_tokio_keeps_its_place() {
     stop_time();
-    let cases = [(true, 1, 64), (false, 1, 1000), (true, 0, 1000)].map(|(has_line, n, passers)| {
+    let mutex = Mutex::new(());
+    drop((mutex.try_lock(), Task::asleep(mutex.lock())));
+    assert_eq!(
+        overtakes_during_a_yield(mutex.lock(), || mutex.lock()).await,
+        64
+    );
+}
+
+#[cfg(feature = "tokio")]
+#[tokio::test]
+async fn call_that_must_yield_takes_a_place_only_if_there_is_a_line_and_it_needs_one() {
+    stop_time();
+    for (has_line, n, expected) in [(true, 1, 64), (false, 1, 1000), (true, 0, 1000)] {
+        tokio::task::yield_now().await;
         let semaphore = crate::sync::Semaphore::new(1);
         if has_line {
             drop((semaphore.try_acquire(), Task::asleep(semaphore.acquire())));
         }
-        (semaphore, n, passers)
-    });
-    while coop::has_budget_remaining() {
-        coop::consume_budget().await;
-    }
-    for (semaphore, n, passers) in cases {
-        let mut yielded = Task::new(semaphore.acquire_many(n));
-        assert!(yielded.poll().is_none());
-        let got = |_: &usize| {
-            Task::new(unconstrained(semaphore.acquire()))
-                .poll()
-                .is_some()
-        };
-        assert_eq!((0..1000).take_while(got).count(), passers);
+        let passed = overtakes_during_a_yield(semaphore.acquire_many(n), || semaphore.acquire());
+        assert_eq!(passed.await, expected);
     }
 }
 

@@ -6,9 +6,8 @@ use std::sync::Arc;
 use futures::FutureExt;
 
 use super::{for_each_lock, stop_time};
-use crate::future::{Lock, LockOwned};
 use crate::sync::support::{Task, finish};
-use crate::sync::{Mutex, OnceCell};
+use crate::sync::{Lock, LockOwned, Mutex, OnceCell};
 
 #[test]
 fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {
@@ -141,6 +140,7 @@ fn panic_in_a_waker_leaks_no_grant_and_leaves_the_line_working() {
         sleep_with_bad_waker(&mut unlucky);
         drop(held);
         assert!(catch_unwind(AssertUnwindSafe(|| finish(unlucky))).is_err());
+        assert!(Task::new(take()).poll().is_some());
         let held = woken.poll().unwrap();
         let mut next = Task::asleep(take());
         drop(held);
