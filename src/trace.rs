@@ -98,6 +98,7 @@ impl Site {
 }
 
 /// A waiter's site and its subscriber, which need not be that of the thread that skips it.
+#[derive(Clone)]
 pub(crate) struct Origin(#[cfg(feature = "tracing")] Box<(Site, tracing::Dispatch)>);
 
 impl Origin {
@@ -110,7 +111,8 @@ impl Origin {
                 tracing::debug!(
                     target: "async_tas",
                     %made_at,
-                    "skipped a future that was woken but not polled"
+                    "skipped a future that was woken but not polled, though later ones were: \
+                     it is likely parked, which is a bug that would deadlock tokio's locks"
                 );
             });
         });

@@ -4,6 +4,7 @@
 //! hits all of them alike. An argument keeps only the rows or tables whose name contains it.
 
 mod bars;
+mod busy;
 mod eviction;
 mod rescue;
 mod scale;
@@ -126,6 +127,9 @@ fn main() {
     }
     if wanted("shared waits") {
         shared_waits::print();
+    }
+    if wanted("busy executors") {
+        busy::print();
     }
     if wanted("rescue") {
         rescue::print();

@@ -1,4 +1,4 @@
-//! Registers made of atomics, on the heap.
+//! Registers made of atomics, on the heap, and what they and the waiters need of the system.
 
 pub(crate) mod barrier;
 mod growing;
@@ -6,6 +6,7 @@ mod inline;
 #[cfg(test)]
 pub(crate) mod jostle;
 mod lazy_box;
+pub(crate) mod process;
 mod ring;
 pub(crate) mod shim;
 

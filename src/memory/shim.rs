@@ -3,14 +3,28 @@
 #[cfg(not(async_tas_loom))]
 mod chosen {
     pub(crate) use std::sync::{Mutex, MutexGuard, atomic};
-    pub(crate) use std::thread::sleep;
+    use std::time::{Duration, Instant};
 
     pub(crate) use super::unmodelled::AtomicU64;
+    use crate::memory::LazyBox;
+    pub(crate) use crate::memory::process::spawn;
 
-    /// Starts a thread that nobody will join.
-    pub(crate) fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
-        let builder = std::thread::Builder::new().name(name.into());
-        builder.spawn(work).map(drop)
+    /// The microseconds since the first call. Bare WebAssembly has no clock, so there it stands still.
+    pub(crate) fn now() -> u64 {
+        static START: LazyBox<Instant> = LazyBox::new();
+        match cfg!(all(target_family = "wasm", target_os = "unknown")) {
+            true => 0,
+            false => START.get_or_make(Instant::now).elapsed().as_micros() as u64,
+        }
+    }
+
+    pub(crate) fn has_come(deadline: u64, now: u64) -> bool {
+        deadline <= now
+    }
+
+    /// Sleeps for at most these microseconds, or until the thread is unparked.
+    pub(crate) fn park(micros: u64) {
+        std::thread::park_timeout(Duration::from_micros(micros));
     }
 
     /// A reference to one value for the whole process.
@@ -97,10 +111,17 @@ mod chosen {
     pub(crate) use loom::sync::atomic::{self, AtomicU64};
     pub(crate) use loom::sync::{Mutex, MutexGuard};
 
-    /// No time passes, so a tick can come at any moment.
-    pub(crate) fn sleep(_: std::time::Duration) {
-        loom::thread::yield_now();
+    pub(crate) fn now() -> u64 {
+        0
     }
+
+    /// No time passes, so a tick can come at any moment.
+    pub(crate) fn has_come(_: u64, _: u64) -> bool {
+        loom::thread::yield_now();
+        true
+    }
+
+    pub(crate) fn park(_: u64) {}
 
     pub(crate) fn spawn(_: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
         match THREADS.get() {

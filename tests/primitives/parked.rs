@@ -244,10 +244,6 @@ mod paused_clock {
                     let held = take().await;
                     let _parked = Task::asleep(take());
                     let live = tokio::spawn(take());
-                    tokio::task::yield_now().await;
-                    // This overtakes the parked future, so there is a turn and yet nothing is free.
-                    drop(held);
-                    let held = take().await;
                     sleep(Duration::from_secs(3600)).await;
                     drop(held);
                     live.await.unwrap();

@@ -1,12 +1,13 @@
 //! Every way to hold one thing and make others wait, behind one interface.
 
-use std::future::{Pending, pending, poll_fn};
+use std::future::poll_fn;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Poll;
 
 use async_tas::{Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 use futures::FutureExt;
+use futures::channel::oneshot;
 use futures::future::BoxFuture;
 
 /// Gives the thing back when it is dropped.
@@ -26,7 +27,7 @@ pub fn erase(held: impl Send + 'static) -> Held {
 pub fn for_each_lock(check: impl Fn(Take)) {
     for_each_lasting_lock(&check);
     let flights = leak(SingleFlight::new());
-    check(leak(move || begin(|work| flights.run((), work))));
+    check(leak(move || begin(|work| flights.try_run((), work))));
 }
 
 /// Those that keep one line for good. Each flight has its own.
@@ -40,7 +41,7 @@ pub fn for_each_lasting_lock(check: impl Fn(Take)) {
         names.clone().acquire_owned().map(erase).boxed()
     }));
     let cell = leak(OnceCell::new());
-    check(leak(move || begin(|work| cell.get_or_init(work))));
+    check(leak(move || begin(|work| cell.get_or_try_init(work))));
 
     let (one_permit, one_reader) = (
         leak(Semaphore::new(1)),
@@ -65,21 +66,32 @@ pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
     );
 }
 
-type Work = Box<dyn FnOnce() -> Pending<()> + Send>;
+type Work = Box<dyn FnOnce() -> oneshot::Receiver<()> + Send>;
 
-/// Ready once `call` has begun its work, which runs until it is cancelled.
+/// Work that fails when this is dropped. A flight that is cancelled would go to its newest waiter.
+struct Running(Option<oneshot::Sender<()>>, BoxFuture<'static, ()>);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0 = None;
+        assert!((&mut self.1).now_or_never().is_some());
+    }
+}
+
+/// Ready once `call` has begun its work.
 fn begin<F: Future + Send + 'static>(call: impl FnOnce(Work) -> F) -> BoxFuture<'static, Held> {
-    let begun = Arc::new(AtomicBool::new(false));
+    let (begun, (end, work)) = (Arc::new(AtomicBool::new(false)), oneshot::channel());
     let flag = begun.clone();
-    let mut call = Some(Box::pin(call(Box::new(move || {
+    let call = call(Box::new(move || {
         flag.store(true, Ordering::Relaxed);
-        pending()
-    }))));
+        work
+    }));
+    let mut parts = Some((end, call.map(drop).boxed()));
     Box::pin(poll_fn(move |cx| {
-        assert!(call.as_mut().unwrap().poll_unpin(cx).is_pending());
-        match begun.load(Ordering::Relaxed) {
-            true => Poll::Ready(erase(call.take())),
-            false => Poll::Pending,
-        }
+        assert!(parts.as_mut().unwrap().1.poll_unpin(cx).is_pending());
+        let parts = parts.take_if(|_| begun.load(Ordering::Relaxed));
+        parts.map_or(Poll::Pending, |(end, call)| {
+            Poll::Ready(erase(Running(Some(end), call)))
+        })
     }))
 }

@@ -9,13 +9,14 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
 use futures_core::FusedFuture;
-use pin_project::pin_project;
+use pin_project::{pin_project, pinned_drop};
 
 use super::table::{Flight, Table};
 use crate::sync::once::Init;
+use crate::sync::wait::Resource;
 
 /// A call of `run` or `try_run`. It has no public name for the reason that `GetOrInit` has none.
-#[pin_project]
+#[pin_project(PinnedDrop)]
 pub(super) struct Run<'a, K, V, F, Fut, const FALLIBLE: bool> {
     /// It borrows from the seat's flight, so it is dropped first.
     #[pin]
@@ -27,6 +28,18 @@ pub(super) struct Run<'a, K, V, F, Fut, const FALLIBLE: bool> {
     /// A move would claim that the borrow in `init` outlives the function that the move is into.
     #[pin]
     pinned: PhantomPinned,
+}
+
+/// A call that runs is mostly cancelled at its deadline. The oldest waiter's is then near as well, so
+/// its flight would be cut short in turn.
+#[pinned_drop]
+impl<K, V, F, Fut, const FALLIBLE: bool> PinnedDrop for Run<'_, K, V, F, Fut, FALLIBLE> {
+    fn drop(self: Pin<&mut Self>) {
+        let flight = self.seat.as_ref().and_then(|seat| seat.flight.as_ref());
+        if let Some(flight) = flight.filter(|_| self.init.is_running()) {
+            flight.slot.line().prefer_newest();
+        }
+    }
 }
 
 /// A caller's part in a flight, which it gives up when this is dropped.

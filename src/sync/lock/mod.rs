@@ -129,6 +129,13 @@ impl RawLock {
         usize::from(self.is_open() && self.rooms.occupied().is_none_or(is_clear))
     }
 
+    /// A guess, which evicts nobody.
+    pub(super) fn has_resident_inside(&self) -> bool {
+        self.rooms
+            .occupied()
+            .is_some_and(|room| !room.run(Pass::Flag))
+    }
+
     /// # Safety
     ///
     /// The caller holds the lock, and gives it up.

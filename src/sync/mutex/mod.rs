@@ -135,7 +135,7 @@ impl<T: ?Sized> Mutex<T> {
     /// If the lock was held, or being won by another caller, at some time during the call.
     #[inline]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
-        self.win().ok_or(TryLockError(()))?;
+        self.try_take(1, || self.win()).ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been won.
         Ok(unsafe { MutexGuard::new(self) })
     }
@@ -147,7 +147,7 @@ impl<T: ?Sized> Mutex<T> {
     /// As for `try_lock`.
     #[inline]
     pub fn try_lock_owned(self: Arc<Self>) -> Result<OwnedMutexGuard<T>, TryLockError> {
-        self.win().ok_or(TryLockError(()))?;
+        self.try_take(1, || self.win()).ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been won.
         Ok(unsafe { OwnedMutexGuard::new(self) })
     }
@@ -173,6 +173,10 @@ impl<T: ?Sized> Resource for Mutex<T> {
     #[inline]
     fn supply(&self) -> usize {
         self.raw.supply()
+    }
+
+    fn has_hidden_holder(&self) -> bool {
+        self.raw.has_resident_inside()
     }
 }
 

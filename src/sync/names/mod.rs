@@ -91,8 +91,7 @@ impl Names {
     #[inline]
     pub fn try_acquire(&self) -> Option<Name<'_>> {
         // SAFETY: the grant is fresh from this pool.
-        self.table
-            .try_win()
+        self.try_take(1, || self.table.try_win())
             .map(|grant| unsafe { Name::new(self, grant) })
     }
 
@@ -100,8 +99,7 @@ impl Names {
     #[inline]
     pub fn try_acquire_owned(self: Arc<Self>) -> Option<OwnedName> {
         // SAFETY: the grant is fresh from this pool.
-        self.table
-            .try_win()
+        self.try_take(1, || self.table.try_win())
             .map(|grant| unsafe { OwnedName::new(self, grant) })
     }
 
@@ -119,14 +117,14 @@ impl Names {
     /// assert!(five.get() == 5 && names.try_acquire_name(5).is_none());
     /// ```
     pub fn try_acquire_name(&self, name: usize) -> Option<Name<'_>> {
-        let grant = self.table.try_win_name(name)?;
+        let grant = self.try_take(1, || self.table.try_win_name(name))?;
         // SAFETY: the grant is fresh from this pool.
         Some(unsafe { Name::new(self, grant) })
     }
 
     /// Like [`try_acquire_name`](Self::try_acquire_name), but the name keeps the `Arc`.
     pub fn try_acquire_name_owned(self: Arc<Self>, name: usize) -> Option<OwnedName> {
-        let grant = self.table.try_win_name(name)?;
+        let grant = self.try_take(1, || self.table.try_win_name(name))?;
         // SAFETY: the grant is fresh from this pool.
         Some(unsafe { OwnedName::new(self, grant) })
     }

@@ -16,7 +16,7 @@ use crate::machine::{Outcome, Word};
 use crate::memory::{Growing, Wide};
 use crate::oneshot::{Anchor, Dice};
 use crate::sync::rounds::Visit;
-use crate::sync::wait::Waiter;
+use crate::sync::wait::{Duty, Waiter};
 use crate::trace::Site;
 use crate::{budget, trace};
 
@@ -71,15 +71,13 @@ impl<'a, T, A: TasAlgorithm> Candidate<'a, T, A> {
             return Poll::Ready(Some(Role::Follower(leader)));
         }
         if self.visit.is_none() {
-            let rescue = self.waiter.was_called().then(|| contest.rescue(self.pulse));
-            if let Some(claim) = rescue.flatten() {
-                return Poll::Ready(self.lead(claim, me));
-            }
-            self.pulse = contest.pulse();
             let visit = |contest: &&'a Contest<T>| contest.try_visit();
-            match ready!(self.waiter.poll_take(cx, visit, |_, found| found)) {
-                Found::Full(leader) => return Poll::Ready(Some(Role::Follower(leader))),
-                Found::Vacant(visit) => self.visit = Some(visit),
+            match self.waiter.poll_take(cx, visit, |_, found| found) {
+                Poll::Ready(Found::Full(leader)) => {
+                    return Poll::Ready(Some(Role::Follower(leader)));
+                }
+                Poll::Ready(Found::Vacant(visit)) => self.visit = Some(visit),
+                Poll::Pending => return self.look_for_a_stall(me),
             }
             self.waiter.run(contest, !self.paced.gait.is_eager());
         }
@@ -96,6 +94,18 @@ impl<'a, T, A: TasAlgorithm> Candidate<'a, T, A> {
         };
         self.waiter.leave();
         Poll::Ready(role)
+    }
+
+    /// A live candidate wakes itself after each step, so it has taken one by the time that a follower
+    /// has gone round their executor.
+    fn look_for_a_stall(&mut self, me: Word) -> Poll<Option<Role<'a, T>>> {
+        let rescue = match self.waiter.duty() {
+            Duty::GoesRound(_) => return Poll::Pending,
+            Duty::HasTestified => self.contest.rescue(self.pulse),
+            Duty::None => None,
+        };
+        self.pulse = self.contest.pulse();
+        rescue.map_or(Poll::Pending, |claim| Poll::Ready(self.lead(claim, me)))
     }
 
     /// Takes steps in the visited heat. If they end the call, leaves the heat and gives any win.

@@ -2,7 +2,8 @@
 //!
 //! A heat is a round that its candidates run at their own pace, so the one that is bound to win it
 //! may be parked. The final is the slot's own election, which is run and acted on inside one poll.
-//! The winner of a heat enters it, and so does a follower that has seen no step for a whole tick.
+//! The winner of a heat enters it, and so does a follower that has gone round its executor as a
+//! witness, and seen no step.
 //! There is one leader because the final has one winner.
 
 use super::slot::{Claim, Found, Slot};

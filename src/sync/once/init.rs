@@ -52,6 +52,10 @@ impl<'a, T, F, Fut> Init<'a, T, F, Fut> {
         matches!(self, Init::Done)
     }
 
+    pub(in crate::sync) fn is_running(&self) -> bool {
+        matches!(self, Init::Running { .. })
+    }
+
     /// One that is pending until it is given a cell to [`bind`](Self::bind) to.
     #[inline]
     #[track_caller]

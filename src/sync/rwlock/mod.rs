@@ -172,7 +172,8 @@ impl<T: ?Sized> RwLock<T> {
     /// all the readers that it may have.
     #[inline]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
-        self.raw.try_read().ok_or(TryLockError(()))?;
+        self.try_take(1, || self.raw.try_read())
+            .ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for reading.
         Ok(unsafe { RwLockReadGuard::new(self) })
     }
@@ -184,7 +185,8 @@ impl<T: ?Sized> RwLock<T> {
     /// As for `try_read`.
     #[inline]
     pub fn try_read_owned(self: Arc<Self>) -> Result<OwnedRwLockReadGuard<T>, TryLockError> {
-        self.raw.try_read().ok_or(TryLockError(()))?;
+        self.try_take(1, || self.raw.try_read())
+            .ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for reading.
         Ok(unsafe { OwnedRwLockReadGuard::new(self) })
     }
@@ -197,7 +199,8 @@ impl<T: ?Sized> RwLock<T> {
     /// and a `try_read` that overlap may both fail.
     #[inline]
     pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {
-        self.raw.try_write().ok_or(TryLockError(()))?;
+        self.try_take(self.raw.max_readers, || self.raw.try_write())
+            .ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for writing.
         Ok(unsafe { RwLockWriteGuard::new(self) })
     }
@@ -209,7 +212,8 @@ impl<T: ?Sized> RwLock<T> {
     /// As for `try_write`.
     #[inline]
     pub fn try_write_owned(self: Arc<Self>) -> Result<OwnedRwLockWriteGuard<T>, TryLockError> {
-        self.raw.try_write().ok_or(TryLockError(()))?;
+        self.try_take(self.raw.max_readers, || self.raw.try_write())
+            .ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for writing.
         Ok(unsafe { OwnedRwLockWriteGuard::new(self) })
     }
@@ -230,6 +234,10 @@ impl<T: ?Sized> Resource for RwLock<T> {
     #[inline]
     fn supply(&self) -> usize {
         self.raw.supply()
+    }
+
+    fn has_hidden_holder(&self) -> bool {
+        self.raw.has_resident_inside()
     }
 }
 

@@ -54,6 +54,10 @@ impl RawRwLock {
         }
     }
 
+    pub(super) fn has_resident_inside(&self) -> bool {
+        self.writers.has_resident_inside()
+    }
+
     #[inline]
     pub(super) fn try_read(&self) -> Option<()> {
         let one_more = |readers| (readers < self.max_readers).then(|| readers + 1);

@@ -172,7 +172,7 @@ impl Semaphore {
     /// If fewer are free, or the semaphore is closed.
     #[inline]
     pub fn try_acquire_many(&self, n: u32) -> Result<SemaphorePermit<'_>, TryAcquireError> {
-        self.take(n).map(|()| SemaphorePermit::new(self, n))
+        self.try_for(n).map(|()| SemaphorePermit::new(self, n))
     }
 
     /// Like [`try_acquire`](Self::try_acquire), but the permit keeps the `Arc`.
@@ -195,7 +195,7 @@ impl Semaphore {
         self: Arc<Self>,
         n: u32,
     ) -> Result<OwnedSemaphorePermit, TryAcquireError> {
-        self.take(n).map(|()| OwnedSemaphorePermit::new(self, n))
+        self.try_for(n).map(|()| OwnedSemaphorePermit::new(self, n))
     }
 
     /// Like [`acquire`](Self::acquire), but blocks the thread, as
@@ -254,22 +254,21 @@ impl Semaphore {
     }
 
     #[inline]
-    fn take(&self, n: u32) -> Result<(), TryAcquireError> {
-        let less = |state: usize| state.checked_sub(n as usize).filter(|_| state < CLOSED);
-        match self.update(less) {
-            Ok(_) => Ok(()),
-            Err(CLOSED..) => Err(TryAcquireError::Closed),
-            Err(_) => Err(TryAcquireError::NoPermits),
+    fn try_for(&self, n: u32) -> Result<(), TryAcquireError> {
+        match self.try_take(n, || self.answer(n)) {
+            Some(answer) => answer.map_err(|_closed| TryAcquireError::Closed),
+            None => Err(TryAcquireError::NoPermits),
         }
     }
 
     /// `None` if the caller must wait.
     #[inline]
     fn answer(&self, n: u32) -> Option<Result<(), AcquireError>> {
-        match self.take(n) {
-            Ok(()) => Some(Ok(())),
-            Err(TryAcquireError::Closed) => Some(Err(AcquireError(()))),
-            Err(TryAcquireError::NoPermits) => None,
+        let less = |state: usize| state.checked_sub(n as usize).filter(|_| state < CLOSED);
+        match self.update(less) {
+            Ok(_) => Some(Ok(())),
+            Err(CLOSED..) => Some(Err(AcquireError(()))),
+            Err(_) => None,
         }
     }
 

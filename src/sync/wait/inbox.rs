@@ -1,7 +1,7 @@
 //! One thread at a time does a job, and the others leave it notes in place of waiting.
 //!
-//! The thread on duty is the *clerk*. It may go off duty only while there is no note, so every note
-//! is read. All that a clerk did happens before the next one starts.
+//! The thread on duty is the *owner*. It may go off duty only while there is no note, so every note
+//! is read. All that an owner did happens before the next one starts.
 
 use std::marker::PhantomData;
 use std::ptr;
@@ -10,7 +10,7 @@ use crate::memory::shim::atomic::{AtomicPtr, Ordering};
 use crate::memory::shim::const_fn;
 
 pub(super) struct Inbox<T> {
-    /// With no clerk, an odd address whose other bits are the last clerk's summary. With one, null
+    /// With no owner, an odd address whose other bits are the last owner's summary. With one, null
     /// or the newest note, from `Box::into_raw`. Each change is `SeqCst`, for the sake of `glance`.
     word: AtomicPtr<Note<T>>,
     sends: PhantomData<T>,
@@ -42,20 +42,20 @@ impl<T> Inbox<T> {
         }
     }
 
-    /// What the last clerk said when it left, or `None` while there is a clerk.
+    /// What the last owner said when it left, or `None` while there is an owner.
     #[inline]
     pub(super) fn glance(&self) -> Option<usize> {
         summary_in(self.word.load(Ordering::SeqCst))
     }
 
-    /// Makes the caller the clerk, if there is none.
+    /// Makes the caller the owner, if there is none.
     #[inline]
     pub(super) fn try_enter(&self) -> bool {
         let word = self.word.load(Ordering::Relaxed);
         summary_in(word).is_some() && self.replace(word, ptr::null_mut()).is_ok()
     }
 
-    /// Leaves `item` for the clerk. If there is none, gives it back, and the caller is the clerk.
+    /// Leaves `item` for the owner. If there is none, gives it back, and the caller is the owner.
     pub(super) fn enter(&self, item: T) -> Option<T> {
         let mut word = self.word.load(Ordering::Relaxed);
         let note = Box::into_raw(Box::new(Note { item, older: 0 }));
@@ -72,7 +72,7 @@ impl<T> Inbox<T> {
         }
     }
 
-    /// For the clerk: takes the notes, oldest first.
+    /// For the owner: takes the notes, oldest first.
     pub(super) fn collect(&self) -> Vec<T> {
         let mut newest = self.word.swap(ptr::null_mut(), Ordering::SeqCst);
         let mut items = Vec::new();
@@ -86,7 +86,7 @@ impl<T> Inbox<T> {
         items
     }
 
-    /// For the clerk: goes off duty, unless there are notes. `summary` loses its top bit.
+    /// For the owner: goes off duty, unless there are notes. `summary` loses its top bit.
     #[inline]
     pub(super) fn try_leave(&self, summary: usize) -> bool {
         self.replace(ptr::null_mut(), off_duty(summary)).is_ok()

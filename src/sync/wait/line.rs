@@ -3,8 +3,8 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::hall::Hall;
-use super::message::{ENDLESS, Request};
+use super::rules::Host;
+use super::shared::{ENDLESS, Look, Shared};
 use crate::memory::LazyBox;
 use crate::memory::shim::atomic::{Ordering, fence};
 use crate::memory::shim::const_fn;
@@ -24,13 +24,45 @@ pub(in crate::sync) trait Resource {
     ///
     /// It may leave out only units that were held or being won at some time during this call.
     fn supply(&self) -> usize;
+
+    /// Whether a holder is likely, which `supply` may not count.
+    fn has_hidden_holder(&self) -> bool {
+        false
+    }
+
+    /// For a call that will not wait: runs `take` for `demand` units, if the line allows that.
+    #[inline(always)]
+    fn try_take<G>(&self, demand: u32, take: impl FnOnce() -> Option<G>) -> Option<G> {
+        match self.line().shared().filter(|shared| !shared.is_empty()) {
+            Some(shared) if demand > 0 => try_to_pass(shared, demand, &|| self.supply(), take),
+            _ => take(),
+        }
+    }
+}
+
+#[cold]
+fn try_to_pass<G>(
+    shared: &Arc<Shared>,
+    demand: u32,
+    look: Look<'_>,
+    take: impl FnOnce() -> Option<G>,
+) -> Option<G> {
+    let supply = Some(look()).filter(|&supply| supply >= demand as usize)?;
+    if !shared.can_spare(demand, supply) && !shared.has_knock() {
+        shared.change(Some(look), |state, _, _| state.queue.knock());
+    }
+    // A waiter that was being served has been counted twice, but is not any more.
+    match shared.can_spare(demand, look()) {
+        true => take(),
+        false => shared.passes.spend(take),
+    }
 }
 
 /// A caller's reference to a resource, and how much of it the caller wants.
 pub(in crate::sync) trait Handle: Deref<Target: Resource> {
     /// A caller that wants none is never kept waiting.
     #[inline(always)]
-    fn demand(&self) -> usize {
+    fn demand(&self) -> u32 {
         1
     }
 }
@@ -53,13 +85,13 @@ impl<H: Deref> Deref for Many<H> {
 
 impl<H: Handle> Handle for Many<H> {
     #[inline(always)]
-    fn demand(&self) -> usize {
-        self.1 as usize
+    fn demand(&self) -> u32 {
+        self.1
     }
 }
 
 /// An object's waiters.
-pub(in crate::sync) struct Line(LazyBox<Arc<Hall>>);
+pub(in crate::sync) struct Line(LazyBox<Arc<Shared>>);
 
 impl Line {
     const_fn! {
@@ -69,27 +101,25 @@ impl Line {
         }
     }
 
-    /// Whether a caller overtakes nobody by taking the thing now.
+    /// Whether a caller passes nobody by taking the thing now.
     #[inline]
     pub(in crate::sync) fn is_empty(&self) -> bool {
-        let Some(hall) = self.hall() else {
+        let Some(shared) = self.shared() else {
             return true;
         };
         seldom();
-        hall.is_empty()
+        shared.is_empty()
     }
 
     /// To be called right after the register store that freed a unit.
     #[inline]
     pub(in crate::sync) fn released(&self, supply: impl Fn() -> usize) {
         #[inline(never)]
-        fn offer_if_needed(hall: &Arc<Hall>, look: impl Fn() -> usize) {
-            if let Some(supply) = hall.needs_offer(&look) {
-                hall.offer(supply, &look);
-            }
+        fn tell(shared: &Arc<Shared>, look: impl Fn() -> usize) {
+            shared.released(look);
         }
-        if let Some(hall) = self.hall() {
-            offer_if_needed(hall, supply);
+        if let Some(shared) = self.shared() {
+            tell(shared, supply);
         }
     }
 
@@ -97,26 +127,38 @@ impl Line {
     #[inline]
     pub(in crate::sync) fn finished(&self) {
         fence(Ordering::SeqCst);
-        if let Some(hall) = self.hall() {
-            hall.tell(Request::Offer(ENDLESS), None);
+        if let Some(shared) = self.shared() {
+            shared.offer(ENDLESS, None);
+        }
+    }
+
+    /// Has the next release go to the newest waiter, and not to the oldest.
+    pub(in crate::sync) fn prefer_newest(&self) {
+        if let Some(shared) = self.shared() {
+            shared.change(None, |state, _, _| state.queue.prefers_newest = true);
         }
     }
 
     /// Reports the callers that are [running](super::Waiter::run) as skipped.
     pub(in crate::sync) fn stalled(&self) {
-        if let Some(hall) = self.hall() {
-            hall.tell(Request::Stalled, None);
+        if let Some(shared) = self.shared() {
+            shared.change(None, |state, _, host| {
+                state
+                    .runners
+                    .drain()
+                    .for_each(|origin| host.report(Some(origin)));
+            });
         }
     }
 
     /// `None` if nobody has ever waited.
     #[inline]
-    pub(super) fn hall(&self) -> Option<&Arc<Hall>> {
+    pub(super) fn shared(&self) -> Option<&Arc<Shared>> {
         self.0.get()
     }
 
     #[inline]
-    pub(super) fn open_hall(&self, can_stall: bool) -> &Arc<Hall> {
-        self.0.get_or_make(|| Arc::new(Hall::new(can_stall)))
+    pub(super) fn open(&self, can_stall: bool) -> &Arc<Shared> {
+        self.0.get_or_make(|| Arc::new(Shared::new(can_stall)))
     }
 }

@@ -1,41 +1,42 @@
 //! Waiting for a thing that others hold.
 //!
-//! Nothing is ever handed to a waiter. A release frees the thing and *calls* the oldest sleeper,
-//! which gives it a *turn*: leave to run the election when it is next polled. Other callers may
-//! overtake it a few times, and then join the line themselves. A release cannot tell a parked future
-//! from a slow one, so the watcher looks again a tick later, and skips a turn that was not taken.
+//! Nothing is ever handed to a waiter. A release frees the thing and wakes those whose turn it is, and
+//! each takes its part when it is polled. So a future that is parked holds nothing, and can be skipped.
+//! [`rules`] has the whole policy.
 //!
 //! | File | Job |
 //! |---|---|
-//! | [`waiter`], [`future`] | One caller's side: try, or sleep |
-//! | [`line`] | An object's side: a pointer to its hall, and what a release does |
-//! | [`hall`] | What the callers of one object share, and why no wake-up is lost |
-//! | [`queue`], [`message`] | The rules of the line, as a plain data structure |
-//! | [`roster`] | Waiters in order of age |
-//! | [`desk`], [`inbox`] | How threads change the queue without waiting for each other |
-//! | [`chores`] | Users' code, which runs only after the desk has been left |
-//! | [`background`] | The threads that start on need: the watcher, and the reporter of its events |
-//! | `paused` | Keeps tokio's paused clock from jumping ahead of the watcher |
-//! | [`blocking`] | Waiting on a plain thread |
+//! | [`waiter`], [`future`], [`blocking`] | One caller's side: take, sleep, or go round as a witness |
+//! | [`line`] | An object's side: what a release and a `try_*` do |
+//! | [`rules`], [`tickets`] | Order, ticks and witnesses, as a plain data structure |
+//! | [`barging`] | The two bounded exceptions to order |
+//! | [`shared`] | What the callers of one object share, and why no wake-up is lost |
+//! | [`combining`], [`inbox`] | How threads change that without waiting for each other |
+//! | [`deferred`] | Users' code, which runs only after a change |
+//! | [`watcher`], [`runtime`], [`background`] | Who runs a tick, and when |
 
 #![deny(unsafe_code)]
 
 mod background;
+mod barging;
 mod blocking;
-mod chores;
 #[allow(unsafe_code)]
-mod desk;
+mod combining;
+mod deferred;
 mod future;
-mod hall;
 #[allow(unsafe_code)]
 mod inbox;
 mod line;
-mod message;
-#[cfg(all(feature = "tokio", not(target_family = "wasm"), not(async_tas_loom)))]
-mod paused;
-mod queue;
-mod roster;
+pub(crate) mod rules;
+#[cfg_attr(
+    any(not(feature = "tokio"), target_family = "wasm", async_tas_loom),
+    path = "no_runtime.rs"
+)]
+mod runtime;
+mod shared;
+mod tickets;
 mod waiter;
+mod watcher;
 
 #[cfg(all(test, not(async_tas_loom)))]
 mod tests;
@@ -43,5 +44,5 @@ mod tests;
 pub(super) use blocking::block_on;
 pub(super) use future::{taking_future, waiter_traits};
 pub(super) use line::{Line, Many, Resource};
-pub(super) use message::ENDLESS;
-pub(super) use waiter::Waiter;
+pub(super) use shared::ENDLESS;
+pub(super) use waiter::{Duty, Waiter};

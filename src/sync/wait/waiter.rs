@@ -1,10 +1,14 @@
 //! One caller's side of waiting: take the thing if it may, or else sleep in line.
 
-use std::task::{Context, Poll, ready};
+use std::sync::Arc;
+use std::task::{Context, Poll};
 
-use super::line::{Handle, Line, Resource};
-use super::message::{Call, Request};
-use super::roster::Ticket;
+use super::deferred::Deferred;
+use super::line::{Handle, Resource};
+use super::rules::{Host, Verdict};
+use super::runtime::Lap;
+use super::shared::Shared;
+use super::tickets::Ticket;
 use crate::budget;
 use crate::memory::shim::atomic::{Ordering, fence};
 use crate::sync::seldom;
@@ -13,8 +17,8 @@ use crate::trace::Site;
 /// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
 /// take to join the line and leave it again. Under loom a look would only multiply the executions.
 const FIRST_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 8 };
-/// The looks of a waiter whose turn it is. If holds are short, one of them finds the thing free,
-/// so a waiter that must sleep again knows that they are long.
+/// The looks of a waiter in a convoy. If holds are short, one of them finds that the task that passed it
+/// has let go, so a waiter that must sleep again knows that they are long.
 const TURN_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 64 };
 /// About 50 ns on the machine of `docs/performance.md`.
 const SPINS_BETWEEN_LOOKS: u32 = 2;
@@ -26,6 +30,16 @@ pub(in crate::sync) struct Waiter<H: Handle> {
     /// `Some` while the line knows of this caller.
     ticket: Option<Ticket>,
     site: Site,
+    duty: Duty,
+}
+
+/// A waiter's part as a witness, since its last poll.
+#[derive(Clone, Copy)]
+pub(in crate::sync) enum Duty {
+    None,
+    GoesRound(Lap),
+    /// Its executor has run all that was ready when it was woken.
+    HasTestified,
 }
 
 impl<H: Handle> Waiter<H> {
@@ -35,6 +49,7 @@ impl<H: Handle> Waiter<H> {
             handle: Some(handle),
             ticket: None,
             site,
+            duty: Duty::None,
         }
     }
 
@@ -45,6 +60,7 @@ impl<H: Handle> Waiter<H> {
             handle: None,
             ticket: None,
             site,
+            duty: Duty::None,
         }
     }
 
@@ -58,12 +74,8 @@ impl<H: Handle> Waiter<H> {
         self.handle.is_none()
     }
 
-    /// Whether this caller has been given a turn, now or before.
-    #[inline]
-    pub(in crate::sync) fn was_called(&self) -> bool {
-        let hall = self.handle.as_ref().and_then(|handle| handle.line().hall());
-        hall.zip(self.ticket)
-            .is_some_and(|(hall, ticket)| hall.has_called(ticket))
+    pub(in crate::sync) fn duty(&self) -> Duty {
+        self.duty
     }
 
     /// Like [`poll_take`](Self::poll_take), within tokio's budget.
@@ -84,12 +96,15 @@ impl<H: Handle> Waiter<H> {
         unit.charge_if_ready(self.poll_take(cx, take, hold))
     }
 
-    /// Joins the line before a yield, or any number of callers could pass in the meantime. An object
-    /// for which nobody has ever waited has no line, and is spared the cost of one.
+    /// Takes or keeps a place in line before a yield, or any number of callers could pass in the meantime.
+    /// A free thing for which nobody has ever waited is spared the cost of a line.
     #[cold]
     fn keep_place(&mut self, cx: &mut Context<'_>) {
-        let contended = |handle: &H| handle.line().hall().is_some() && handle.demand() > 0;
-        if self.ticket.is_none() && self.handle.as_ref().is_some_and(contended) {
+        let is_contended = |handle: &H| {
+            let is_taken = handle.supply() < handle.demand() as usize || handle.has_hidden_holder();
+            handle.demand() > 0 && (is_taken || handle.line().shared().is_some())
+        };
+        if self.handle.as_ref().is_some_and(is_contended) {
             self.sleep(cx);
         }
     }
@@ -132,92 +147,116 @@ impl<H: Handle> Waiter<H> {
     where
         H: Clone,
     {
-        let grant = ready!(self.contend(cx, take, has_tried));
-        // Leaving runs wakers' code, which may panic, so the grant gets its owner first.
-        let held = self.handle.clone().map(|handle| hold(handle, grant));
-        self.leave();
-        self.handle = None;
-        held.map_or(Poll::Pending, Poll::Ready)
-    }
-
-    /// Goes on for a caller that is in line, or behind others, or that `has_tried` in vain.
-    #[inline]
-    fn contend<G>(
-        &mut self,
-        cx: &mut Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
-        has_tried: bool,
-    ) -> Poll<G> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        let grant = if has_tried {
-            Self::keep_trying(handle, &take, FIRST_LOOKS, Line::is_empty)
-        } else if self.was_called() {
-            take(handle).or_else(|| Self::keep_trying(handle, &take, TURN_LOOKS, |_| true))
-        } else {
-            Self::overtake(handle, &take)
+        let mut hold = Some(hold);
+        let mut own = |handle: &H, grant| hold.take().map(|hold| hold(handle.clone(), grant));
+        let mut held = match self.ticket {
+            Some(_) => self.claim(cx, &take, &mut own),
+            None => Self::arrive(handle, cx, &take, has_tried).and_then(|it| own(handle, it)),
         };
-        if let Some(grant) = grant {
-            return Poll::Ready(grant);
+        if held.is_none() && !matches!(self.duty, Duty::GoesRound(_)) && self.sleep(cx) {
+            held = self.claim(cx, &take, &mut own);
         }
-        self.sleep(cx);
-        // If the thing came free meanwhile, this caller may have called itself. Where there is no
-        // watcher everyone is called, and only a pass through the executor keeps their order.
-        let is_in_order = |handle: &&H| {
-            let summary = handle.line().hall().and_then(|hall| hall.glance());
-            summary.is_some_and(|it| it.is_orderly(handle.demand()))
+        let Some(held) = held else {
+            return Poll::Pending;
         };
-        let called = self.handle.as_ref().filter(|_| self.was_called());
-        let grant = called.filter(is_in_order).and_then(take);
-        grant.map_or(Poll::Pending, Poll::Ready)
+        (self.ticket, self.handle) = (None, None);
+        Poll::Ready(held)
     }
 
-    #[cold]
-    fn keep_trying<G>(
-        handle: &H,
-        take: impl Fn(&H) -> Option<G>,
-        looks: u32,
-        is_allowed: fn(&Line) -> bool,
-    ) -> Option<G> {
-        let mut looks = (0..looks).take_while(|_| is_allowed(handle.line()));
-        looks.find_map(|_| {
-            (0..SPINS_BETWEEN_LOOKS).for_each(|_| std::hint::spin_loop());
-            take(handle)
-        })
-    }
-
-    /// Tries for the thing without a turn, as far as the line allows. What can be spared takes
-    /// nothing from those in line, and may always be had.
+    /// Tries for a newcomer that has found others in line, or that `has_tried` in vain.
     #[inline]
-    fn overtake<G>(handle: &H, take: impl Fn(&H) -> Option<G>) -> Option<G> {
-        let (demand, supply) = (handle.demand(), || handle.supply());
-        let hall = handle.line().hall()?;
-        if hall.may_overtake(demand, supply) {
-            let grant = take(handle)?;
-            hall.count_overtake();
-            return Some(grant);
+    fn arrive<G>(
+        handle: &H,
+        cx: &Context<'_>,
+        take: impl Fn(&H) -> Option<G>,
+        has_tried: bool,
+    ) -> Option<G> {
+        let (line, demand) = (handle.line(), handle.demand());
+        if has_tried {
+            let mut looks = (0..FIRST_LOOKS)
+                .map(|_| pause())
+                .take_while(|()| line.is_empty());
+            return looks.find_map(|()| take(handle));
         }
-        let is_spare = demand == 0 || hall.glance().is_some_and(|it| it.can_spare(demand, supply));
+        let shared = line.shared()?;
+        if shared.passes.favours(cx.waker()) {
+            if let Some(grant) = shared.passes.spend(|| take(handle)) {
+                return Some(grant);
+            }
+        }
+        let is_spare =
+            demand == 0 || (shared.is_idle() && shared.can_spare(demand, handle.supply()));
         is_spare.then(|| take(handle))?
     }
 
+    /// Tries for a waiter that is in line. If that succeeds, it has left.
     #[inline]
-    fn sleep(&mut self, cx: &mut Context<'_>) {
-        let Some(handle) = &self.handle else {
-            return;
-        };
-        let call = Call {
-            waker: cx.waker().clone(),
-            origin: self.site.origin(),
-            demand: handle.demand(),
-        };
-        if self.ticket.is_some() {
-            return self.request(|ticket| Request::Sleep(ticket, call));
+    fn claim<G, O>(
+        &mut self,
+        cx: &Context<'_>,
+        take: impl Fn(&H) -> Option<G>,
+        own: &mut impl FnMut(&H, G) -> Option<O>,
+    ) -> Option<O> {
+        let (handle, ticket) = self.handle.as_ref().zip(self.ticket)?;
+        let (shared, look) = (handle.line().shared()?, || handle.supply());
+        if let Duty::GoesRound(lap) = &mut self.duty {
+            if !lap.is_over() {
+                cx.waker().wake_by_ref();
+                return None;
+            }
         }
-        let hall = handle.line().open_hall(handle.can_stall());
-        let ticket = *self.ticket.insert(hall.draw_ticket());
-        hall.join(ticket, call, &|| handle.supply());
+        self.duty = Duty::None;
+        if shared.is_final() {
+            return own(handle, take(handle)?);
+        }
+        let mut task = shared.passes.is_convoy().then(|| {
+            shared.passes.preempt();
+            let is_held = |_: &u32| look() < handle.demand() as usize;
+            (0..TURN_LOOKS).take_while(is_held).for_each(|_| pause());
+            cx.waker().clone()
+        });
+        let (mut grant, mut deferred) = (None, Deferred::default());
+        let mut take = || {
+            grant = take(handle);
+            grant.is_some()
+        };
+        let verdict = shared.claim(ticket, &mut task, (&look, &mut take), &mut deferred);
+        // Wakers' code may panic, so the grant gets its owner first.
+        let held = grant.and_then(|grant| own(handle, grant));
+        shared.finish(&mut deferred);
+        match verdict {
+            Verdict::GoRound => {
+                self.duty = Duty::GoesRound(Lap::begin());
+                cx.waker().wake_by_ref();
+            }
+            Verdict::Testified => self.duty = Duty::HasTestified,
+            Verdict::Take | Verdict::Sleep => {}
+        }
+        held
+    }
+
+    /// Says whether the thing has come free for this caller meanwhile.
+    #[inline]
+    fn sleep(&mut self, cx: &Context<'_>) -> bool {
+        let call = (cx.waker().clone(), self.site.origin());
+        self.enrol().is_some_and(|(handle, shared, ticket)| {
+            shared.sleep(ticket, handle.demand(), call, &|| handle.supply())
+        })
+    }
+
+    /// Opens the line, and draws this caller's ticket the first time.
+    #[inline]
+    fn enrol(&mut self) -> Option<(&H, &Arc<Shared>, Ticket)> {
+        let handle = self.handle.as_ref()?;
+        let shared = handle.line().open(handle.can_stall());
+        Some((
+            handle,
+            shared,
+            *self.ticket.get_or_insert_with(|| shared.draw_ticket()),
+        ))
     }
 
     /// Waits until `look` finds a final value, without competing for the resource. The handle must
@@ -232,7 +271,11 @@ impl<H: Handle> Waiter<H> {
         }
         let found = self.handle.as_ref().and_then(&look).or_else(|| {
             let waker = cx.waker().clone();
-            self.request(|ticket| Request::Watch(ticket, waker));
+            let (_, shared, ticket) = self.enrol()?;
+            shared.change(None, move |state, _, host| {
+                host.discard(state.onlookers.remove(ticket), None);
+                state.onlookers.insert(ticket, waker);
+            });
             // It pairs with the fence in `Line::finished`.
             fence(Ordering::SeqCst);
             self.handle.as_ref().and_then(&look)
@@ -250,22 +293,16 @@ impl<H: Handle> Waiter<H> {
     #[inline]
     pub(in crate::sync) fn run(&mut self, handle: H, may_stall: bool) {
         self.handle = Some(handle);
-        if let Some(origin) = may_stall.then(|| self.site.origin()).flatten() {
-            self.request(|ticket| Request::Run(ticket, origin));
+        let origin = may_stall.then(|| self.site.origin()).flatten();
+        if let Some((origin, (_, shared, ticket))) = origin.and_then(|it| Some((it, self.enrol()?)))
+        {
+            shared.change(None, move |state, _, _| {
+                state.runners.insert(ticket, origin)
+            });
         }
     }
 
-    /// Makes a request under this caller's ticket, which is drawn the first time.
-    fn request(&mut self, request: impl FnOnce(Ticket) -> Request) {
-        if let Some(handle) = &self.handle {
-            let hall = handle.line().open_hall(handle.can_stall());
-            let ticket = *self.ticket.get_or_insert_with(|| hall.draw_ticket());
-            let look = || handle.supply();
-            hall.tell(request(ticket), (handle.demand() > 0).then_some(&look));
-        }
-    }
-
-    /// Leaves the line. A turn that this caller has no use for goes to the next.
+    /// Leaves the line. What was kept for this caller goes to the next.
     #[inline]
     pub(in crate::sync) fn leave(&mut self) {
         if let Some(ticket) = self.ticket {
@@ -276,12 +313,24 @@ impl<H: Handle> Waiter<H> {
 
     #[inline(never)]
     fn give_back(handle: Option<&H>, ticket: Ticket) {
-        match handle.and_then(|handle| Some((handle, handle.line().hall()?))) {
-            Some((handle, hall)) if handle.demand() > 0 => hall.leave(ticket, &|| handle.supply()),
-            Some((_, hall)) => hall.tell(Request::Leave(ticket), None),
-            None => {}
+        let Some((handle, shared)) = handle.and_then(|it| Some((it, it.line().shared()?))) else {
+            return;
+        };
+        let look = || handle.supply();
+        if !shared.is_final() {
+            shared.change(
+                (handle.demand() > 0).then_some(&look),
+                move |state, _, host| {
+                    state.queue.cancel(ticket, host);
+                    host.discard(state.onlookers.remove(ticket), state.runners.remove(ticket));
+                },
+            );
         }
     }
+}
+
+fn pause() {
+    (0..SPINS_BETWEEN_LOOKS).for_each(|_| std::hint::spin_loop());
 }
 
 impl<H: Handle> Drop for Waiter<H> {

@@ -1,0 +1,3 @@
+//! For a system that neither unloads code nor forks, and for the checkers.
+
+pub(super) fn prepare() {}

@@ -1,0 +1,239 @@
+//! Sees to the ticks that lines ask for, and to the events about skipped waiters.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use super::background::{Background, Job};
+use super::rules::{Alarm, Delay, Micros};
+use super::runtime::{self, Place, Runtime};
+use super::shared::Shared;
+use crate::memory::process;
+use crate::memory::shim::{self, unmodelled};
+use crate::trace::Origin;
+
+/// It is far above the time that an idle executor takes to poll a task that was woken, and still short
+/// beside most timeouts. The manual states it, and the next two.
+pub(super) const TICK: Micros = 2000;
+/// The longest gap between probes in real time, unless it would mean more than one each [`PROBE_PACE`].
+const LONGEST_PROBE: Micros = 64_000;
+const PROBE_PACE: Micros = 1000;
+/// How many times as many witnesses each tick wakes. They come in a few ticks, but not as a herd.
+pub(super) const GROWTH: usize = 4;
+
+/// A line's need of a tick, after a change.
+#[derive(Clone, Copy)]
+pub(super) struct Order {
+    pub(super) alarm: Alarm,
+    /// Whether it needed one before the change too.
+    pub(super) was_watched: bool,
+    /// Whether its waiters came from more than one thread.
+    pub(super) is_mixed: bool,
+}
+
+/// Who has one line's alarm.
+pub(super) struct Alarms {
+    /// One of the values below. Those of the watcher are raised at each `fork`, which loses its alarms.
+    keeper: unmodelled::AtomicUsize,
+    timer: runtime::Timer,
+    watcher: &'static Background<Reminder>,
+}
+
+const NOBODY: usize = 0;
+const PAUSED_RUNTIME: usize = 1;
+const WATCHER: usize = 2;
+const WATCHER_FOR_RUNTIME: usize = 3;
+
+impl Alarms {
+    pub(super) fn new() -> Self {
+        let watcher = shim::global!(Background<Reminder> = Background::new());
+        #[cfg(all(test, not(async_tas_loom)))]
+        let watcher = super::tests::WATCHER.get().unwrap_or(watcher);
+        Self {
+            keeper: unmodelled::AtomicUsize::new(NOBODY),
+            timer: Default::default(),
+            watcher,
+        }
+    }
+}
+
+/// The rules' clock, which stands still while tokio's does.
+pub(super) fn clock() -> Micros {
+    #[cfg(all(test, not(async_tas_loom)))]
+    if super::tests::WATCHER.get().is_some() {
+        return super::tests::clock();
+    }
+    match Place::here() {
+        Place::Paused(_) => 0,
+        _ => shim::now(),
+    }
+}
+
+/// To be called after every change. An alarm that is set already is set again if this caller is in a
+/// better place for it.
+#[inline]
+pub(super) fn arrange(line: &Arc<Shared>, order: Option<Order>) {
+    let keeper = line.alarms.keeper.load(Relaxed);
+    let is_settled = order.map_or(keeper != PAUSED_RUNTIME, |order| {
+        !order.alarm.is_new
+            && keeper == WATCHER_FOR_RUNTIME + 2 * process::forks()
+            && (order.was_watched || runtime::is_pool_thread())
+    });
+    if !is_settled {
+        rearrange(line, order, keeper);
+    }
+}
+
+#[inline(never)]
+fn rearrange(line: &Arc<Shared>, order: Option<Order>, keeper: usize) {
+    let (alarms, forks, place) = (&line.alarms, 2 * process::forks(), Place::here());
+    let Some(Order {
+        alarm, is_mixed, ..
+    }) = order
+    else {
+        if let Place::Paused(_) = place {
+            alarms.timer.cancel();
+            alarms.keeper.store(NOBODY, Relaxed);
+        }
+        return;
+    };
+    let reminder = |runtime| Reminder {
+        line: Arc::downgrade(line),
+        alarm,
+        runtime,
+    };
+    let (runtime, mut delay) = match place {
+        Place::Paused(runtime) if !is_mixed => {
+            let is_set = !alarm.is_new && keeper == PAUSED_RUNTIME;
+            alarms.keeper.store(PAUSED_RUNTIME, Relaxed);
+            return runtime.tick_in_virtual_time(reminder(None), &alarms.timer, is_set);
+        }
+        // Other threads go by real time, and need their tick even if this runtime is never run again.
+        Place::Paused(runtime) => (None, runtime.hold_clock_for(reminder(None))),
+        Place::Running(runtime) => (Some(runtime), alarm.delay.micros()),
+        Place::Nowhere => (None, alarm.delay.micros()),
+    };
+    let next = forks
+        + if runtime.is_some() {
+            WATCHER_FOR_RUNTIME
+        } else {
+            WATCHER
+        };
+    if alarm.is_new || keeper < next {
+        if let Delay::Later(_) = alarm.delay {
+            let load = alarms.watcher.in_this_process().load() as u64;
+            delay = delay.min(LONGEST_PROBE.max(load * PROBE_PACE));
+        }
+        alarms.keeper.store(next, Relaxed);
+        reminder(runtime).post(delay);
+    }
+}
+
+/// A line's request for one tick.
+pub(super) struct Reminder {
+    pub(super) line: Weak<Shared>,
+    pub(super) alarm: Alarm,
+    pub(super) runtime: Option<Runtime>,
+}
+
+impl Reminder {
+    pub(super) fn post(self, delay: Micros) {
+        if let Some(line) = self.line.upgrade() {
+            line.alarms.watcher.in_this_process().post(delay, self);
+        }
+    }
+
+    /// Gives what the caller must [`testify`](Self::testify) with, if anything.
+    pub(super) fn tick(&self, growth: usize) -> Option<Micros> {
+        let epoch = self.alarm.epoch;
+        self.line
+            .upgrade()?
+            .change(None, move |state, passes, host| {
+                state.queue.is_current(epoch).then_some(())?;
+                state.convoy.tick(passes, host);
+                state.queue.tick(growth, host)
+            })?
+    }
+
+    pub(super) fn testify(&self, long_ago: Micros) {
+        if let Some(line) = self.line.upgrade() {
+            line.change(None, move |state, _, host| {
+                state.queue.testify(long_ago, host)
+            });
+        }
+    }
+
+    /// For a thread that has no executor to go round.
+    pub(super) fn tick_here(&self, growth: usize) {
+        if let Some(long_ago) = self.tick(growth) {
+            self.testify(long_ago);
+        }
+    }
+}
+
+impl Job for Reminder {
+    const THREAD: &str = "async-tas-watch";
+
+    fn run(mut self) {
+        let Some(line) = self.line.upgrade() else {
+            return;
+        };
+        // The favourite may be what keeps its runtime from running the tick.
+        line.passes.preempt();
+        match self.runtime.take() {
+            Some(runtime) => runtime.remind(self, line.is_watched()),
+            None => self.tick_here(GROWTH),
+        }
+    }
+
+    fn give_up(self) {
+        match (self.alarm, self.line.upgrade()) {
+            (
+                Alarm {
+                    epoch,
+                    delay: Delay::Later(_),
+                    ..
+                },
+                Some(line),
+            ) => {
+                line.change(None, move |state, _, host| {
+                    state
+                        .queue
+                        .is_current(epoch)
+                        .then(|| state.queue.pass_the_head(host))
+                });
+            }
+            _ => self.tick_here(GROWTH),
+        }
+    }
+}
+
+/// Events have a thread of their own, because a subscriber may wait for the very thing that they are
+/// about. The caller might hold that, and the watcher might be needed to pass it on.
+struct Reports(
+    Vec<Origin>,
+    #[allow(dead_code, reason = "only its drop is seen")] Arc<()>,
+);
+
+impl Job for Reports {
+    const THREAD: &str = "async-tas-trace";
+
+    fn run(self) {
+        self.0.into_iter().for_each(Origin::report_skipped);
+    }
+
+    fn give_up(self) {}
+}
+
+/// The first reports of a burst get up to a tick to be seen, since a program that has just been rescued
+/// may be about to exit.
+pub(super) fn report(skipped: Vec<Origin>) {
+    let reporter = shim::global!(Background<Reports> = Background::new());
+    let (unseen, until) = (Arc::new(()), shim::now() + TICK);
+    let is_first = reporter
+        .in_this_process()
+        .post(0, Reports(skipped, unseen.clone()));
+    while is_first && Arc::strong_count(&unseen) > 1 && shim::now() < until {
+        std::thread::sleep(Duration::from_micros(TICK / 20));
+    }
+}
