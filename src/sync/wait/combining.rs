@@ -40,7 +40,7 @@ impl<S, R> Combined<S, R> {
     }
 
     /// Makes the caller the combiner, unless another stays that for a while.
-    #[inline]
+    #[inline(always)]
     pub(super) fn try_enter(&self) -> Option<Combiner<'_, S, R>> {
         let try_again = |_| {
             std::hint::spin_loop();

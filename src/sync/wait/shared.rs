@@ -17,7 +17,7 @@ use std::task::Waker;
 use super::barging::{Convoy, Passes};
 use super::combining::{self, Combined};
 use super::deferred::Deferred;
-use super::rules::{Host, Queue, Verdict};
+use super::rules::{Alarm, Call, Host, Queue, Verdict};
 use super::tickets::{Ticket, TicketMap};
 use super::watcher::{self, Alarms, Order};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
@@ -44,13 +44,15 @@ pub(super) struct Shared {
 
 #[repr(C)]
 pub(super) struct State {
-    pub(super) queue: Queue<Deferred>,
-    pub(super) convoy: Convoy,
     /// Whether the combiner has looked at the thing since the request was made.
     has_looked: bool,
-    is_watched: bool,
-    /// The thread on which waiters have gone to sleep, and whether there was another.
-    home: (Option<usize>, bool),
+    /// Whether the line has been empty since an alarm was last arranged.
+    is_fresh: bool,
+    /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
+    is_mixed: bool,
+    pub(super) convoy: Convoy,
+    pub(super) queue: Queue<Deferred>,
+    home: Option<usize>,
     /// Those who only want to see a final value.
     pub(super) onlookers: TicketMap<Waker>,
     /// Those who take part in a long election, and are to be reported if that stalls.
@@ -74,8 +76,9 @@ impl Shared {
             queue: Queue::new(can_stall),
             convoy: Convoy::default(),
             has_looked: false,
-            is_watched: false,
-            home: (None, false),
+            is_fresh: true,
+            is_mixed: false,
+            home: None,
             onlookers: TicketMap::default(),
             runners: TicketMap::default(),
         };
@@ -164,23 +167,37 @@ impl Shared {
 
     /// Says whether the waiter was admitted, and so has been woken.
     #[inline(never)]
-    pub(super) fn sleep(
+    pub(super) fn join(
         self: &Arc<Self>,
         ticket: Ticket,
-        demand: u32,
-        call: (Waker, Option<Origin>),
+        call: Call<Deferred>,
         look: Look<'_>,
     ) -> bool {
         let thread = shim::this_thread();
-        let is_admitted = self.change(Some(look), move |state, passes, host| {
-            state.home.1 |= *state.home.0.get_or_insert(thread) != thread;
-            let (was_in_line, is_admitted) = state.queue.sleep(ticket, demand, call, host);
-            if was_in_line && !is_admitted {
-                state.convoy.slept_again(passes, host);
-            }
-            is_admitted
+        let is_admitted = self.change(Some(look), move |state, _, host| {
+            state.sleeps_on(thread);
+            state.queue.join(ticket, call, host);
+            state.queue.settle(host);
+            state.queue.is_admitted(ticket)
         });
         is_admitted == Some(true)
+    }
+
+    #[cold]
+    pub(super) fn sleep_again(
+        self: &Arc<Self>,
+        ticket: Ticket,
+        call: Call<Deferred>,
+        look: Look<'_>,
+    ) {
+        let thread = shim::this_thread();
+        self.change(Some(look), move |state, passes, host| {
+            state.sleeps_on(thread);
+            state.queue.sleep_again(ticket, call, host);
+            if !state.queue.is_admitted(ticket) {
+                state.convoy.slept_again(passes, host);
+            }
+        });
     }
 
     /// Has a waiter `take` its units if the rules allow, and leave the line in the same change. The caller
@@ -209,11 +226,13 @@ impl Shared {
     /// The alarm goes first, so that a tick comes even if a waker holds this thread up.
     #[inline]
     pub(super) fn finish(self: &Arc<Self>, deferred: &mut Deferred) {
-        watcher::arrange(self, deferred.order);
+        if let Some(order) = deferred.order {
+            watcher::arrange(self, order);
+        }
         deferred.run();
     }
 
-    #[inline]
+    #[inline(always)]
     fn submit<R>(
         &self,
         look: Option<Look<'_>>,
@@ -235,7 +254,7 @@ impl Shared {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn serve<R>(
         &self,
         mut combiner: Combiner<'_>,
@@ -264,7 +283,7 @@ impl Shared {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn sum_up(&self, state: &mut State, deferred: &mut Deferred) -> usize {
         if state.queue.free == ENDLESS as u64 {
             state.dismiss(deferred);
@@ -275,31 +294,42 @@ impl Shared {
         self.owed.store(owed, Ordering::Relaxed);
         if owed == 0 {
             state.convoy.line_is_empty(&self.passes);
-            state.home = (None, false);
+            (state.home, state.is_mixed, state.is_fresh) = (None, false, true);
         }
         let alarm = state.queue.alarm(state.convoy.is_on());
-        let was_watched = std::mem::replace(&mut state.is_watched, alarm.is_some());
-        // An alarm that the rules have given must be set, though a later note has made it needless.
-        let is_unset = |earlier: &Order| earlier.alarm.is_new && !alarm.is_some_and(|it| it.is_new);
-        let order = alarm.map(|alarm| Order {
-            alarm,
-            was_watched,
-            is_mixed: state.home.1,
-        });
-        deferred.order = deferred.order.filter(is_unset).or(order);
+        if !self.alarms.have(alarm, state.is_fresh) {
+            state.is_fresh &= alarm.is_none();
+            // A new alarm must be set, though a later note has made it needless.
+            let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
+            let earlier = deferred
+                .order
+                .filter(|it| is_new(it.alarm) && !is_new(alarm));
+            deferred.order = earlier.or(Some(Order {
+                alarm,
+                is_mixed: state.is_mixed,
+            }));
+        }
 
+        // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
+        let is_left = state.convoy.is_on() && state.queue.has_admitted();
         let wanted = state
             .queue
             .wanted()
+            .filter(|_| !is_left)
             .map_or(0, |it| it.min(MOST_UNITS) as usize);
         (wanted * UNIT)
             | (usize::from(owed > 0) * OCCUPIED)
             | (usize::from(state.queue.has_knock()) * KNOCKED)
-            | (usize::from(state.is_watched) * WATCHED)
+            | (usize::from(alarm.is_some()) * WATCHED)
     }
 }
 
 impl State {
+    #[inline]
+    fn sleeps_on(&mut self, thread: usize) {
+        self.is_mixed |= *self.home.get_or_insert(thread) != thread;
+    }
+
     /// A final supply stays, though a combiner that is releasing a cell's lock would not see the value.
     #[inline]
     fn look(&mut self, look: Option<Look<'_>>) {

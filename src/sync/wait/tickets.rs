@@ -58,11 +58,17 @@ impl<V> TicketMap<V> {
     }
 
     /// Adds a ticket that is not here.
-    #[inline]
+    #[inline(always)]
     pub(super) fn insert(&mut self, ticket: Ticket, value: V) {
-        if self.row.back().is_none_or(|&(newest, _)| newest < ticket) {
-            self.row.push_back((ticket, Some(value)));
-        } else if self.row.front().is_some_and(|&(oldest, _)| ticket < oldest) {
+        match self.row.back() {
+            Some(&(newest, _)) if ticket < newest => self.insert_older(ticket, value),
+            _ => self.row.push_back((ticket, Some(value))),
+        }
+    }
+
+    #[cold]
+    fn insert_older(&mut self, ticket: Ticket, value: V) {
+        if self.row.front().is_some_and(|&(oldest, _)| ticket < oldest) {
             self.row.push_front((ticket, Some(value)));
         } else if let Some(gap) = self.place_of(ticket) {
             self.row[gap].1 = Some(value);
@@ -72,18 +78,17 @@ impl<V> TicketMap<V> {
         }
     }
 
-    #[inline]
+    /// Tickets are mostly consecutive, which spares the search.
+    #[inline(always)]
     fn place_of(&self, ticket: Ticket) -> Option<usize> {
-        let (oldest, newest) = (self.row.front()?.0, self.row.back()?.0);
-        match ticket {
-            _ if ticket == oldest => Some(0),
-            _ if ticket == newest => Some(self.row.len() - 1),
-            _ if ticket < oldest || newest < ticket => None,
+        let guess = ticket.get().checked_sub(self.row.front()?.0.get())? as usize;
+        match self.row.get(guess).or(self.row.back())?.0 {
+            found if found == ticket => Some(guess.min(self.row.len() - 1)),
             _ => self.row.binary_search_by_key(&ticket, |&(key, _)| key).ok(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn get_mut(&mut self, ticket: Ticket) -> Option<&mut V> {
         match self.place_of(ticket) {
             Some(place) => self.row[place].1.as_mut(),
@@ -91,17 +96,39 @@ impl<V> TicketMap<V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    pub(super) fn pop_oldest_if(&mut self, test: impl FnOnce(&V) -> bool) -> Option<(Ticket, V)> {
+        self.oldest().filter(|(_, value)| test(value))?;
+        let (ticket, value) = self.row.pop_front()?;
+        if self.gaps > 0
+            || self.is_shrinking
+            || self.strays.is_some()
+            || self.row.capacity() > KEPT_PLACES
+        {
+            self.tidy();
+        }
+        Some((ticket, value?))
+    }
+
+    pub(super) fn pop_newest_if(&mut self, test: impl FnOnce(&V) -> bool) -> Option<(Ticket, V)> {
+        let (ticket, _) = self.newest().filter(|(_, value)| test(value))?;
+        Some((ticket, self.remove(ticket)?))
+    }
+
+    #[inline(always)]
     pub(super) fn remove(&mut self, ticket: Ticket) -> Option<V> {
+        match self.row.front()?.0 == ticket {
+            true => self.pop_oldest_if(|_| true).map(|(_, value)| value),
+            false => self.remove_newer(ticket),
+        }
+    }
+
+    fn remove_newer(&mut self, ticket: Ticket) -> Option<V> {
         let value = match self.place_of(ticket) {
-            Some(0) => self.row.pop_front()?.1,
             Some(place) => self.row[place].1.take().inspect(|_| self.gaps += 1),
             None => self.strays.as_mut()?.remove(&ticket),
         };
-        self.is_shrinking |= self.row.capacity() > KEPT_PLACES;
-        if self.gaps > 0 || self.is_shrinking || self.strays.is_some() {
-            self.tidy();
-        }
+        self.tidy();
         value
     }
 
@@ -129,6 +156,7 @@ impl<V> TicketMap<V> {
             }
         }
         self.strays.take_if(|strays| strays.is_empty());
+        self.is_shrinking |= self.row.capacity() > KEPT_PLACES;
         if self.is_shrinking && self.row.len() <= self.row.capacity() / 4 {
             self.row.shrink_to(2 * self.row.len());
             self.is_shrinking = self.row.len() > 1;

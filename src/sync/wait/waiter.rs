@@ -5,7 +5,7 @@ use std::task::{Context, Poll};
 
 use super::deferred::Deferred;
 use super::line::{Handle, Resource};
-use super::rules::{Host, Verdict};
+use super::rules::{Call, Host, Verdict};
 use super::runtime::Lap;
 use super::shared::Shared;
 use super::tickets::Ticket;
@@ -238,12 +238,28 @@ impl<H: Handle> Waiter<H> {
         held
     }
 
-    /// Says whether the thing has come free for this caller meanwhile.
+    /// Says whether the thing has come free for a newcomer meanwhile.
     #[inline]
     fn sleep(&mut self, cx: &Context<'_>) -> bool {
-        let call = (cx.waker().clone(), self.site.origin());
+        let (waker, origin, is_new) = (
+            cx.waker().clone(),
+            self.site.origin(),
+            self.ticket.is_none(),
+        );
         self.enrol().is_some_and(|(handle, shared, ticket)| {
-            shared.sleep(ticket, handle.demand(), call, &|| handle.supply())
+            let (call, look) = (
+                Call {
+                    waker,
+                    origin,
+                    demand: handle.demand(),
+                },
+                || handle.supply(),
+            );
+            if is_new {
+                return shared.join(ticket, call, &look);
+            }
+            shared.sleep_again(ticket, call, &look);
+            false
         })
     }
 

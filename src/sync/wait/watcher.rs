@@ -24,9 +24,7 @@ pub(super) const GROWTH: usize = 4;
 /// A line's need of a tick, after a change.
 #[derive(Clone, Copy)]
 pub(super) struct Order {
-    pub(super) alarm: Alarm,
-    /// Whether it needed one before the change too.
-    pub(super) was_watched: bool,
+    pub(super) alarm: Option<Alarm>,
     /// Whether its waiters came from more than one thread.
     pub(super) is_mixed: bool,
 }
@@ -55,6 +53,17 @@ impl Alarms {
             watcher,
         }
     }
+
+    /// Whether there is nothing to [`arrange`]. A line that `is_fresh` may be on a paused clock by now.
+    #[inline(always)]
+    pub(super) fn have(&self, alarm: Option<Alarm>, is_fresh: bool) -> bool {
+        let keeper = self.keeper.load(Relaxed);
+        alarm.map_or(keeper != PAUSED_RUNTIME, |alarm| {
+            !alarm.is_new
+                && keeper == WATCHER_FOR_RUNTIME + 2 * process::forks()
+                && (!is_fresh || runtime::is_pool_thread())
+        })
+    }
 }
 
 /// The rules' clock, which stands still while tokio's does.
@@ -69,28 +78,12 @@ pub(super) fn clock() -> Micros {
     }
 }
 
-/// To be called after every change. An alarm that is set already is set again if this caller is in a
-/// better place for it.
-#[inline]
-pub(super) fn arrange(line: &Arc<Shared>, order: Option<Order>) {
-    let keeper = line.alarms.keeper.load(Relaxed);
-    let is_settled = order.map_or(keeper != PAUSED_RUNTIME, |order| {
-        !order.alarm.is_new
-            && keeper == WATCHER_FOR_RUNTIME + 2 * process::forks()
-            && (order.was_watched || runtime::is_pool_thread())
-    });
-    if !is_settled {
-        rearrange(line, order, keeper);
-    }
-}
-
-#[inline(never)]
-fn rearrange(line: &Arc<Shared>, order: Option<Order>, keeper: usize) {
+/// An alarm that is set already is set again if this caller is in a better place for it.
+#[cold]
+pub(super) fn arrange(line: &Arc<Shared>, Order { alarm, is_mixed }: Order) {
     let (alarms, forks, place) = (&line.alarms, 2 * process::forks(), Place::here());
-    let Some(Order {
-        alarm, is_mixed, ..
-    }) = order
-    else {
+    let keeper = alarms.keeper.load(Relaxed);
+    let Some(alarm) = alarm else {
         if let Place::Paused(_) = place {
             alarms.timer.cancel();
             alarms.keeper.store(NOBODY, Relaxed);

@@ -82,11 +82,18 @@ pub(crate) trait Host {
     fn clock(&self) -> Micros;
 }
 
+/// A call that must wait.
+pub(crate) struct Call<H: Host> {
+    pub(crate) waker: H::Waker,
+    pub(crate) origin: H::Origin,
+    /// The units that it needs at once, at least 1.
+    pub(crate) demand: u32,
+}
+
 #[derive(Clone)]
 struct Entry<H: Host> {
     state: State<H::Waker>,
     origin: H::Origin,
-    /// The units that it needs at once, at least 1.
     demand: u32,
     /// The silence that rule 4 allows it.
     patience: u32,
@@ -106,9 +113,9 @@ pub(crate) struct Queue<H: Host> {
     least: u64,
     admitted: TicketMap<Entry<H>>,
     waiting: TicketMap<Entry<H>>,
-    ticks: ticks::Ticks,
-    /// Whether the next waiter to be admitted is the newest.
+    /// Whether the next waiter to be served is the newest.
     pub(crate) prefers_newest: bool,
+    ticks: ticks::Ticks,
     skipped: TicketMap<Entry<H>>,
 }
 
@@ -162,8 +169,13 @@ impl<H: Host> Queue<H> {
         self.owed
     }
 
-    /// The least supply that would change anything.
     #[inline]
+    pub(crate) fn has_admitted(&self) -> bool {
+        self.kept > 0
+    }
+
+    /// The least supply that would change anything.
+    #[inline(always)]
     pub(crate) fn wanted(&self) -> Option<u64> {
         let for_next = self.kept + u64::from(self.waiting.oldest()?.1.demand);
         let starts_ticks = self.kept == 0 && self.free < self.least;
@@ -176,74 +188,66 @@ impl<H: Host> Queue<H> {
     }
 
     /// Makes rule 1 hold. It is to be called after every change.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn settle(&mut self, host: &mut H) {
-        while self.kept > self.free {
-            let newest = self.admitted.newest().map(|(ticket, _)| ticket);
-            let Some((ticket, entry)) = newest.and_then(|it| Some((it, self.admitted.remove(it)?)))
-            else {
+        if self.kept > self.free || self.prefers_newest {
+            self.settle_from_the_back(host);
+        }
+        while self.kept < self.free && !self.prefers_newest {
+            let has_room = |entry: &Entry<H>| self.kept + u64::from(entry.demand) <= self.free;
+            let Some((ticket, entry)) = self.waiting.pop_oldest_if(has_room) else {
                 break;
             };
-            self.kept -= u64::from(entry.demand);
-            self.waiting.insert(ticket, entry);
-        }
-        while self.kept < self.free {
-            let next = match self.prefers_newest {
-                true => self.waiting.newest(),
-                false => self.waiting.oldest(),
-            };
-            match next {
-                Some((ticket, entry)) if self.has_room_for(entry) => self.admit(ticket, host),
-                _ => break,
-            }
+            self.admit(ticket, entry, host);
         }
         if self.waiting.is_empty() {
             self.least = u64::MAX;
-            if self.owed == 0 {
-                self.ticks.rest(H::TICK);
-                self.prefers_newest = false;
-            }
+        }
+        if self.owed == 0 {
+            self.ticks.rest(H::TICK);
         }
     }
 
-    #[inline]
-    fn has_room_for(&self, entry: &Entry<H>) -> bool {
-        self.kept + u64::from(entry.demand) <= self.free
-    }
-
-    #[inline]
-    fn admit(&mut self, ticket: Ticket, host: &mut H) {
-        let Some(mut entry) = self.waiting.remove(ticket) else {
-            return;
-        };
-        if entry.is_asleep() {
-            let since = self.ticks.due;
-            entry
-                .turn(State::Awake { since })
-                .into_iter()
-                .for_each(|it| host.wake(it));
-        }
-        self.kept += u64::from(entry.demand);
-        self.admitted.insert(ticket, entry);
-    }
-
-    /// Puts a waiter that is awake in the place that its ticket gives it.
-    #[inline]
-    fn insert(&mut self, ticket: Ticket, entry: Entry<H>) {
-        self.owed += u64::from(entry.demand);
-        if self
-            .admitted
-            .newest()
-            .is_some_and(|(last, _)| ticket < last)
-        {
-            self.kept += u64::from(entry.demand);
-            self.admitted.insert(ticket, entry);
-        } else {
+    #[cold]
+    fn settle_from_the_back(&mut self, host: &mut H) {
+        while let Some((ticket, entry)) = self.admitted.pop_newest_if(|_| self.kept > self.free) {
+            self.kept -= u64::from(entry.demand);
             self.waiting.insert(ticket, entry);
         }
+        self.prefers_newest &= self.owed > 0;
+        let is_heir =
+            |it: &Entry<H>| self.prefers_newest && self.kept + u64::from(it.demand) <= self.free;
+        if let Some((ticket, entry)) = self.waiting.pop_newest_if(is_heir) {
+            self.admit(ticket, entry, host);
+        }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn admit(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
+        let state = match entry.state {
+            State::Asleep(waker) => {
+                host.wake(waker);
+                State::Awake {
+                    since: self.ticks.due,
+                }
+            }
+            awake => awake,
+        };
+        self.kept += u64::from(entry.demand);
+        self.admitted.insert(ticket, Entry { state, ..entry });
+    }
+
+    /// Puts a waiter in the place that its ticket gives it.
+    #[inline(always)]
+    fn insert(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
+        self.owed += u64::from(entry.demand);
+        match self.admitted.newest() {
+            Some((last, _)) if ticket < last => self.admit(ticket, entry, host),
+            _ => self.waiting.insert(ticket, entry),
+        }
+    }
+
+    #[inline(always)]
     fn remove(&mut self, ticket: Ticket) -> Option<Entry<H>> {
         let admitted = self.admitted.remove(ticket);
         self.kept -= admitted.as_ref().map_or(0, |it| u64::from(it.demand));
@@ -252,133 +256,137 @@ impl<H: Host> Queue<H> {
         Some(entry)
     }
 
-    /// Notes that a waiter has been polled, and says whether it is in line.
-    #[inline]
-    fn hear(&mut self, ticket: Ticket, host: &H) -> bool {
+    /// Notes that a waiter has been polled, and makes rule 1 hold with it in line.
+    fn hear(&mut self, ticket: Ticket, host: &mut H) {
         let is_head = self.head().is_some_and(|(head, _)| head == ticket);
         let entry = self.admitted.get_mut(ticket);
-        let Some(entry) = entry.or_else(|| self.waiting.get_mut(ticket)) else {
-            return !self.skipped.is_empty() && self.restore(ticket, host);
-        };
-        if let State::Awake { since } | State::Witness { since, .. } = &mut entry.state {
-            let since = mem::replace(since, self.ticks.due);
-            if is_head {
-                self.ticks.head_answered(since, H::LONGEST);
+        match entry
+            .or_else(|| self.waiting.get_mut(ticket))
+            .map(|it| &mut it.state)
+        {
+            Some(State::Awake { since } | State::Witness { since, .. }) => {
+                let since = mem::replace(since, self.ticks.due);
+                if is_head {
+                    self.ticks.head_answered(since, H::LONGEST);
+                }
             }
+            Some(_) => {}
+            None => self.restore(ticket, host),
         }
-        true
+        self.settle(host);
     }
 
-    #[cold]
-    fn restore(&mut self, ticket: Ticket, host: &H) -> bool {
+    fn restore(&mut self, ticket: Ticket, host: &mut H) {
         let Some(mut entry) = self.skipped.remove(ticket) else {
-            return false;
+            return;
         };
-        if let State::Skipped { woken } = entry.state {
+        let since = self.ticks.due;
+        if let State::Skipped { woken } = mem::replace(&mut entry.state, State::Awake { since }) {
             let silence = host.clock().wrapping_sub(woken);
             entry.patience = silence.saturating_mul(2).min(H::LONGEST) as u32;
         }
-        entry.state = State::Awake {
-            since: self.ticks.due,
-        };
-        self.insert(ticket, entry);
-        true
+        self.insert(ticket, entry, host);
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_admitted(&mut self, ticket: Ticket) -> bool {
+        self.kept <= self.free && self.admitted.get_mut(ticket).is_some()
+    }
+
+    /// For a caller that must wait. If there is enough for it after all, it is woken at once.
+    #[inline(always)]
+    pub(crate) fn join(&mut self, ticket: Ticket, call: Call<H>, host: &mut H) {
+        let (state, origin, demand) = (State::Asleep(call.waker), call.origin, call.demand);
+        self.insert(
+            ticket,
+            Entry {
+                state,
+                origin,
+                demand,
+                patience: 0,
+            },
+            host,
+        );
+        self.least = self.least.min(demand.into());
+        self.ticks.newcomer(H::TICK, false);
     }
 
     /// For a waiter that is polled, and is able to act on the verdict.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn poll(&mut self, ticket: Ticket, host: &mut H) -> Verdict {
-        self.hear(ticket, host);
-        self.settle(host);
-        match self.admitted.get_mut(ticket) {
-            Some(_) => Verdict::Take,
-            None => self.examine(ticket, host),
+        match self.is_admitted(ticket) {
+            true => Verdict::Take,
+            false => self.examine(ticket, host),
         }
     }
 
     #[cold]
     fn examine(&mut self, ticket: Ticket, host: &mut H) -> Verdict {
+        self.hear(ticket, host);
+        let mut verdict = Verdict::Sleep;
         let state = self.waiting.get_mut(ticket).map(|entry| &entry.state);
-        let Some(&State::Witness {
+        if let Some(&State::Witness {
             since,
             woken,
             rounds,
         }) = state
-        else {
-            return Verdict::Sleep;
-        };
-        if !self.ticks.can_stall && !self.head_is_overdue(woken) {
-            self.review_least(ticket);
-            return Verdict::Sleep;
+        {
+            if !self.ticks.can_stall && !self.head_is_overdue(woken) {
+                self.review_least(ticket);
+            } else if let Some(entry) = self.waiting.get_mut(ticket).filter(|_| rounds < ROUNDS) {
+                entry.state = State::Witness {
+                    since,
+                    woken,
+                    rounds: rounds + 1,
+                };
+                verdict = Verdict::GoRound;
+            } else {
+                self.skip(woken, host);
+                self.settle(host);
+                verdict = Verdict::Testified;
+            }
         }
-        if let Some(entry) = self.waiting.get_mut(ticket).filter(|_| rounds < ROUNDS) {
-            entry.state = State::Witness {
-                since,
-                woken,
-                rounds: rounds + 1,
-            };
-            return Verdict::GoRound;
-        }
-        self.skip(woken, host);
-        self.settle(host);
-        match self.admitted.get_mut(ticket) {
-            Some(_) => Verdict::Take,
-            None => Verdict::Testified,
+        if self.is_admitted(ticket) {
+            Verdict::Take
+        } else {
+            verdict
         }
     }
 
-    /// For a caller that must wait, for the first time or again. If it is admitted, it is woken at once.
-    /// Says whether it was in line already, and whether it is admitted.
-    #[inline]
-    pub(crate) fn sleep(
-        &mut self,
-        ticket: Ticket,
-        demand: u32,
-        (waker, origin): (H::Waker, H::Origin),
-        host: &mut H,
-    ) -> (bool, bool) {
-        let was_in_line = self.hear(ticket, host);
-        if !was_in_line {
-            let state = State::Awake {
-                since: self.ticks.due,
-            };
-            let (origin, patience) = Default::default();
-            self.insert(
-                ticket,
-                Entry {
-                    state,
-                    origin,
-                    demand,
-                    patience,
-                },
-            );
-            self.ticks.newcomer(H::TICK, false);
-        }
-        self.settle(host);
+    /// For a waiter that has been polled, and has not taken its units. If it may, it is woken at once.
+    pub(crate) fn sleep_again(&mut self, ticket: Ticket, call: Call<H>, host: &mut H) {
+        self.hear(ticket, host);
         if let Some(entry) = self.waiting.get_mut(ticket) {
-            host.discard(
-                entry.turn(State::Asleep(waker)),
-                mem::replace(&mut entry.origin, origin),
-            );
-            self.least = self.least.min(demand.into());
-            return (was_in_line, false);
+            let last_waker = entry.turn(State::Asleep(call.waker));
+            host.discard(last_waker, mem::replace(&mut entry.origin, call.origin));
+            self.least = self.least.min(call.demand.into());
+        } else if let Some(entry) = self.admitted.get_mut(ticket) {
+            host.discard(None, mem::replace(&mut entry.origin, call.origin));
+            host.wake(call.waker);
+        } else {
+            self.join(ticket, call, host);
         }
-        let entry = self.admitted.get_mut(ticket);
-        let old = entry.map(|entry| mem::replace(&mut entry.origin, origin));
-        host.discard(None, old.unwrap_or_default());
-        host.wake(waker);
-        (was_in_line, true)
     }
 
     /// For a waiter that has taken its units.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn served(&mut self, ticket: Ticket, host: &mut H) {
-        if let Some(entry) = self.remove(ticket) {
-            self.free -= u64::from(entry.demand);
-            host.discard(None, entry.origin);
+        let is_head = self
+            .admitted
+            .oldest()
+            .is_some_and(|(head, _)| head == ticket);
+        let Some(entry) = self.admitted.remove(ticket) else {
+            return;
+        };
+        for units in [&mut self.free, &mut self.kept, &mut self.owed] {
+            *units -= u64::from(entry.demand);
         }
-        self.prefers_newest = false;
+        if let Some(since) = entry.silent_since().filter(|_| is_head) {
+            self.ticks.head_answered(since, H::LONGEST);
+        }
         self.ticks.newcomer(H::TICK, false);
+        self.prefers_newest = false;
+        host.discard(None, entry.origin);
     }
 
     /// For a waiter that gives up. The newest one may be a caller that never stays to be a witness.

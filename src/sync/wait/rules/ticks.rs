@@ -74,15 +74,20 @@ impl Ticks {
     /// There is a new head, or someone new behind it. One that stays can be a witness.
     #[inline]
     pub(super) fn newcomer(&mut self, tick: Micros, knocks: bool) {
-        (self.probe, self.has_knock) = (tick, knocks);
+        // A store would take the cache line from the other cores.
+        if (self.probe, self.has_knock) != (tick, knocks) {
+            (self.probe, self.has_knock) = (tick, knocks);
+        }
     }
 
     #[inline]
     pub(super) fn head_answered(&mut self, since: Micros, longest: Micros) {
-        self.has_knock = false;
-        if since < self.now {
-            self.gap = self.gap.max(2 * (self.now - since)).min(longest);
-            self.reach = 1;
+        if since < self.now || self.has_knock {
+            self.gap = self
+                .gap
+                .max(2 * self.now.saturating_sub(since))
+                .min(longest);
+            (self.reach, self.has_knock) = (1, false);
         }
     }
 }
@@ -98,7 +103,7 @@ impl<H: Host> Queue<H> {
     }
 
     /// `None` unless someone might be served if the head were parked and skipped.
-    #[inline]
+    #[inline(always)]
     fn need(&self) -> Option<Delay> {
         let ticks = &self.ticks;
         let is_in_the_way = self.kept > 0 || self.free >= self.least || ticks.can_stall;
@@ -113,7 +118,7 @@ impl<H: Host> Queue<H> {
     }
 
     /// The tick that the driver must see to, after each change. It may want one `anyway`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn alarm(&mut self, anyway: bool) -> Option<Alarm> {
         let delay = self.need().or(anyway.then_some(Delay::First(H::TICK)))?;
         let ticks = &mut self.ticks;
@@ -229,13 +234,15 @@ impl<H: Host> Queue<H> {
     /// from now on, so all pass it for whom there is enough.
     pub(crate) fn pass_the_head(&mut self, host: &mut H) {
         (self.ticks.asked, self.ticks.now) = (None, self.ticks.due);
-        let all = self
+        let all: Vec<_> = self
             .waiting
             .iter_mut()
-            .map(|(ticket, it)| (ticket, u64::from(it.demand)));
-        for (ticket, demand) in all.collect::<Vec<_>>() {
-            if self.kept + demand <= self.free {
-                self.admit(ticket, host);
+            .map(|(ticket, it)| (ticket, it.demand))
+            .collect();
+        for (ticket, demand) in all {
+            let has_room = self.kept + u64::from(demand) <= self.free;
+            if let Some(entry) = has_room.then(|| self.waiting.remove(ticket)).flatten() {
+                self.admit(ticket, entry, host);
             }
         }
         self.ticks.has_knock = false;
