@@ -1,7 +1,10 @@
-//! Registers made of atomics, on the heap, and what they and the waiters need of the system.
+//! What threads share: registers made of atomics, state that they change in turn, and the system's help.
 
+pub(crate) mod background;
 pub(crate) mod barrier;
+pub(crate) mod combining;
 mod growing;
+mod inbox;
 mod inline;
 #[cfg(test)]
 pub(crate) mod jostle;

@@ -1,5 +1,7 @@
 //! The loom switch: the standard primitives, or loom's under `--cfg async_tas_loom`.
 
+pub(crate) type Micros = u64;
+
 #[cfg(not(async_tas_loom))]
 mod chosen {
     pub(crate) use std::sync::{Mutex, MutexGuard, atomic};
@@ -9,8 +11,8 @@ mod chosen {
     use crate::memory::LazyBox;
     pub(crate) use crate::memory::process::spawn;
 
-    /// The microseconds since the first call. Bare WebAssembly has no clock, so there it stands still.
-    pub(crate) fn now() -> u64 {
+    /// The time since the first call. Bare WebAssembly has no clock, so there it stands still.
+    pub(crate) fn now() -> super::Micros {
         static START: LazyBox<Instant> = LazyBox::new();
         match cfg!(all(target_family = "wasm", target_os = "unknown")) {
             true => 0,
@@ -18,12 +20,12 @@ mod chosen {
         }
     }
 
-    pub(crate) fn has_come(deadline: u64, now: u64) -> bool {
+    pub(crate) fn has_come(deadline: super::Micros, now: super::Micros) -> bool {
         deadline <= now
     }
 
-    /// Sleeps for at most these microseconds, or until the thread is unparked.
-    pub(crate) fn park(micros: u64) {
+    /// Sleeps for that long, or until the thread is unparked.
+    pub(crate) fn park(micros: super::Micros) {
         std::thread::park_timeout(Duration::from_micros(micros));
     }
 
@@ -111,7 +113,7 @@ mod chosen {
     pub(crate) use loom::sync::atomic::{self, AtomicU64};
     pub(crate) use loom::sync::{Mutex, MutexGuard};
 
-    pub(crate) fn now() -> u64 {
+    pub(crate) fn now() -> super::Micros {
         0
     }
 

@@ -3,7 +3,7 @@
 //! Each such call uses up a *pass*. A line gets new ones when it is empty, and at each hand-over of a
 //! *convoy*: a run of hand-overs so quick that they cost more than the holds do. A `try_*` may use a pass
 //! at any time, and in a convoy so may the task that was served last. A waiter that has been passed, and
-//! has to sleep again, ends the passes and the convoy.
+//! has to sleep again, ends the passes, and the second such waiter of a run ends the convoy.
 
 use std::task::Waker;
 
@@ -12,12 +12,15 @@ use super::rules::{Host, Micros};
 use crate::memory::shim::atomic::{AtomicI32, Ordering::Relaxed};
 use crate::memory::shim::unmodelled::{AtomicBool, AtomicUsize};
 
-/// More make short sections faster, and every wait longer in proportion. The manual states this and
-/// the next two.
+/// More make short sections faster, and every wait longer in proportion. The manual states all of these.
 const PASSES: i32 = if cfg!(async_tas_loom) { 1 } else { 14 };
+/// The same with at most one waiter, whose delay is passed on to nobody.
+const LONE_PASSES: i32 = if cfg!(async_tas_loom) { 1 } else { 64 };
 /// The hand-overs that are timed together.
-const RUN: u32 = 256;
-/// A convoy's task gets as many passes as would fit in this time, at the pace of the last run.
+const RUN: i32 = 256;
+/// Those that are not even timed, after passes have proved a waste.
+const PENALTY: i32 = 768;
+/// A convoy's task gets no more passes than would fit in this time, at the pace of the last run.
 const QUANTUM: Micros = 8;
 /// A convoy with fewer hand-overs than this between two ticks is over.
 const LEAST_PACE: u32 = 16;
@@ -34,7 +37,7 @@ impl Passes {
     pub(super) fn new() -> Self {
         let (is_convoy, favourite) = Default::default();
         Self {
-            left: AtomicI32::new(PASSES),
+            left: AtomicI32::new(LONE_PASSES),
             is_convoy,
             favourite,
         }
@@ -65,43 +68,53 @@ impl Passes {
 }
 
 /// The combiner's side.
-#[derive(Default)]
 pub(super) struct Convoy {
-    /// It is kept, or a new task might be given its address.
-    favourite: Option<Waker>,
-    /// The passes that were left when they were last counted, less the first [`PASSES`].
+    /// The passes that were left when they were last counted.
     counted: i32,
-    /// The passes for each hand-over, which is 0 outside a convoy.
+    /// The most passes for each hand-over, which is 0 outside a convoy.
     allowance: i32,
-    hand_overs: u32,
+    /// Those of this run, which begins when they are 0.
+    hand_overs: i32,
     grants: u32,
     since_tick: u32,
+    has_wasted: bool,
+    /// It is kept, or a new task might be given its address.
+    favourite: Option<Waker>,
     started: Micros,
 }
 
 impl Convoy {
+    pub(super) fn new() -> Self {
+        let (allowance, hand_overs, grants, since_tick, has_wasted, favourite, started) =
+            Default::default();
+        Self {
+            counted: LONE_PASSES,
+            allowance,
+            hand_overs,
+            grants,
+            since_tick,
+            has_wasted,
+            favourite,
+            started,
+        }
+    }
+
     #[inline]
     pub(super) fn is_on(&self) -> bool {
         self.allowance > 0
     }
 
-    /// The passes that have been used since the last call. There are `next` from now on.
     #[inline]
-    fn recount(&mut self, passes: &Passes, next: Option<i32>) -> u32 {
-        let left = passes.left.load(Relaxed);
-        let used = (self.counted + PASSES - left).max(0) as u32;
-        self.counted = next.unwrap_or(left) - PASSES;
-        if let Some(next) = next.filter(|&next| next != left) {
-            passes.left.store(next, Relaxed);
-        }
-        used
+    fn refill(&mut self, passes: &Passes, next: i32) {
+        let used = self.counted - passes.left.load(Relaxed);
+        self.grants = self.grants.wrapping_add(used.max(0) as u32);
+        self.counted = next;
+        passes.left.store(next, Relaxed);
     }
 
     #[inline]
     pub(super) fn line_is_empty(&mut self, passes: &Passes) {
-        self.grants = self
-            .grants
-            .saturating_add(self.recount(passes, Some(PASSES)));
+        self.refill(passes, LONE_PASSES);
     }
 
     /// In a convoy, takes `task` and leaves the last favourite in its place, for the caller to drop.
@@ -110,15 +123,20 @@ impl Convoy {
         &mut self,
         passes: &Passes,
         task: &mut Option<Waker>,
+        waiters: impl FnOnce() -> usize,
         host: &mut Deferred,
     ) {
-        if self.hand_overs % RUN == 0 {
+        if self.hand_overs == 0 || self.hand_overs == RUN {
             self.time_run(passes, host);
         }
-        let used = self.recount(passes, Some(self.allowance).filter(|_| self.is_on()));
-        self.grants = self.grants.saturating_add(1 + used);
-        (self.hand_overs, self.since_tick) = (self.hand_overs + 1, self.since_tick.wrapping_add(1));
+        (self.hand_overs, self.grants) = (self.hand_overs + 1, self.grants.wrapping_add(1));
         if self.is_on() {
+            self.since_tick = self.since_tick.wrapping_add(1);
+            self.refill(
+                passes,
+                self.allowance
+                    .min(if waiters() > 1 { PASSES } else { LONE_PASSES }),
+            );
             std::mem::swap(&mut self.favourite, task);
             let data = self.favourite.as_ref().map_or(0, |task| task.data().addr());
             passes.favourite.store(data, Relaxed);
@@ -131,29 +149,40 @@ impl Convoy {
         let now = host.clock();
         let took = now.saturating_sub(self.started) * u64::from(self.hand_overs == RUN);
         match (QUANTUM * u64::from(self.grants)).checked_div(took) {
-            Some(fit @ 2..) => self.allowance = (fit - 1).min(PASSES as u64) as i32,
-            _ => self.end(passes, host),
+            // Passes that nobody wants only cost their upkeep.
+            Some(_) if self.is_on() && self.grants < RUN as u32 * 5 / 4 => {
+                self.end(passes, -PENALTY, host)
+            }
+            Some(fit @ 2..) => {
+                // The first tick may come at once.
+                self.since_tick |= LEAST_PACE * u32::from(!self.is_on());
+                self.allowance = (fit - 1).min(LONE_PASSES as u64) as i32;
+                passes.is_convoy.store(true, Relaxed);
+            }
+            _ => self.end(passes, 0, host),
         }
-        passes.is_convoy.store(self.is_on(), Relaxed);
-        (self.started, self.hand_overs, self.grants) = (now, 0, 0);
+        self.hand_overs = self.hand_overs.min(0);
+        (self.started, self.grants, self.has_wasted) = (now, 0, false);
     }
 
-    /// For a waiter that was polled, and must sleep again.
+    /// For a waiter that was polled, and must sleep again. One in a run may just have lost a race.
     pub(super) fn slept_again(&mut self, passes: &Passes, host: &mut Deferred) {
-        if self.recount(passes, None) > 0 {
-            self.recount(passes, Some(0));
-            self.end(passes, host);
+        if passes.left.load(Relaxed) < self.counted {
+            self.refill(passes, 0);
+            if std::mem::replace(&mut self.has_wasted, true) {
+                self.end(passes, -PENALTY, host);
+            }
         }
     }
 
     pub(super) fn tick(&mut self, passes: &Passes, host: &mut Deferred) {
         if std::mem::take(&mut self.since_tick) < LEAST_PACE && self.is_on() {
-            self.end(passes, host);
+            self.end(passes, 0, host);
         }
     }
 
-    fn end(&mut self, passes: &Passes, host: &mut Deferred) {
-        (self.allowance, self.hand_overs) = (0, 0);
+    fn end(&mut self, passes: &Passes, hand_overs: i32, host: &mut Deferred) {
+        (self.allowance, self.hand_overs) = (0, hand_overs);
         passes.is_convoy.store(false, Relaxed);
         passes.preempt();
         host.discard(self.favourite.take(), None);

@@ -11,6 +11,8 @@ use super::rules::{Host, Micros};
 use super::watcher::{self, Order};
 use crate::trace::Origin;
 
+const BATCH: usize = 32;
+
 #[derive(Default)]
 pub(super) struct Deferred {
     /// The tick that the line needs after the change.
@@ -50,7 +52,7 @@ impl Host for Deferred {
     fn wake(&mut self, waker: Waker) {
         match self.first {
             None => self.first = Some(waker),
-            Some(_) => self.more().to_wake.push(waker),
+            Some(_) => self.wake_too(waker),
         }
     }
 
@@ -78,6 +80,13 @@ impl Deferred {
     #[cold]
     fn more(&mut self) -> &mut More {
         self.more.get_or_insert_default()
+    }
+
+    /// A batch of readers should not have the list grow under the combiner again and again.
+    fn wake_too(&mut self, waker: Waker) {
+        let to_wake = &mut self.more().to_wake;
+        to_wake.reserve(BATCH.saturating_sub(to_wake.len()));
+        to_wake.push(waker);
     }
 
     /// Does all but the order.

@@ -143,10 +143,7 @@ impl Line {
     pub(in crate::sync) fn stalled(&self) {
         if let Some(shared) = self.shared() {
             shared.change(None, |state, _, host| {
-                state
-                    .runners
-                    .drain()
-                    .for_each(|origin| host.report(Some(origin)));
+                state.runners.drain(|origin| host.report(Some(origin)));
             });
         }
     }

@@ -10,22 +10,16 @@
 //! | [`line`] | An object's side: what a release and a `try_*` do |
 //! | [`rules`], [`tickets`] | Order, ticks and witnesses, as a plain data structure |
 //! | [`barging`] | The two bounded exceptions to order |
-//! | [`shared`] | What the callers of one object share, and why no wake-up is lost |
-//! | [`combining`], [`inbox`] | How threads change that without waiting for each other |
+//! | [`shared`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
 //! | [`deferred`] | Users' code, which runs only after a change |
-//! | [`watcher`], [`runtime`], [`background`] | Who runs a tick, and when |
+//! | [`watcher`], [`runtime`] | Who runs a tick, and when |
 
-#![deny(unsafe_code)]
+#![forbid(unsafe_code)]
 
-mod background;
 mod barging;
 mod blocking;
-#[allow(unsafe_code)]
-mod combining;
 mod deferred;
 mod future;
-#[allow(unsafe_code)]
-mod inbox;
 mod line;
 pub(crate) mod rules;
 #[cfg_attr(

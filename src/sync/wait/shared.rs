@@ -15,11 +15,12 @@ use std::sync::Arc;
 use std::task::Waker;
 
 use super::barging::{Convoy, Passes};
-use super::combining::{self, Combined};
 use super::deferred::Deferred;
-use super::rules::{Alarm, Call, Host, Queue, Verdict};
+use super::rules::{Alarm, Call, Delay, Host, Queue, Verdict};
 use super::tickets::{Ticket, TicketMap};
 use super::watcher::{self, Alarms, Order};
+use crate::memory::combining::{self, Combined};
+use crate::memory::process;
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, AtomicU64, unmodelled};
 use crate::trace::Origin;
@@ -50,6 +51,8 @@ pub(super) struct State {
     is_fresh: bool,
     /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
     is_mixed: bool,
+    /// The process in which an alarm is set that is as soon as any, so that a hand-over needs no review.
+    is_set_for: Option<usize>,
     pub(super) convoy: Convoy,
     pub(super) queue: Queue<Deferred>,
     home: Option<usize>,
@@ -74,10 +77,11 @@ impl Shared {
     pub(super) fn new(can_stall: bool) -> Self {
         let state = State {
             queue: Queue::new(can_stall),
-            convoy: Convoy::default(),
+            convoy: Convoy::new(),
             has_looked: false,
             is_fresh: true,
             is_mixed: false,
+            is_set_for: None,
             home: None,
             onlookers: TicketMap::default(),
             runners: TicketMap::default(),
@@ -92,9 +96,10 @@ impl Shared {
         }
     }
 
+    /// Whether no change is under way, and no waiter is known to lack its units.
     #[inline]
-    pub(super) fn is_idle(&self) -> bool {
-        self.state.glance().is_some()
+    pub(super) fn is_content(&self) -> bool {
+        self.state.glance().is_some_and(|it| it < UNIT)
     }
 
     #[inline]
@@ -146,10 +151,21 @@ impl Shared {
         self.finish(&mut deferred);
     }
 
-    /// Makes a change, and gives its reply unless it was left as a note. A change that can make another
-    /// sleeper the next needs a `look`.
-    #[inline]
+    /// Makes any change but those of a hand-over, and gives its reply unless it was left as a note.
+    /// One that can make another sleeper the next needs a `look`.
     pub(super) fn change<R>(
+        self: &Arc<Self>,
+        look: Option<Look<'_>>,
+        request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R + Send + 'static,
+    ) -> Option<R> {
+        self.make(look, move |state, passes, host| {
+            state.is_set_for = None;
+            request(state, passes, host)
+        })
+    }
+
+    #[inline(always)]
+    fn make<R>(
         self: &Arc<Self>,
         look: Option<Look<'_>>,
         request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R + Send + 'static,
@@ -174,12 +190,15 @@ impl Shared {
         look: Look<'_>,
     ) -> bool {
         let thread = shim::this_thread();
-        let is_admitted = self.change(Some(look), move |state, _, host| {
-            state.sleeps_on(thread);
-            state.queue.join(ticket, call, host);
-            state.queue.settle(host);
-            state.queue.is_admitted(ticket)
-        });
+        let is_admitted = self.make(
+            Some(look),
+            #[inline(always)]
+            move |state, _, host| {
+                state.sleeps_on(thread);
+                state.queue.join(ticket, call, host);
+                state.queue.owed() <= state.queue.free
+            },
+        );
         is_admitted == Some(true)
     }
 
@@ -217,7 +236,9 @@ impl Shared {
             let verdict = state.queue.poll(ticket, host);
             if verdict == Verdict::Take && take() {
                 state.queue.served(ticket, host);
-                state.convoy.served(passes, task, host);
+                state
+                    .convoy
+                    .served(passes, task, || state.queue.len(), host);
             }
             verdict
         })
@@ -268,17 +289,31 @@ impl Shared {
         reply
     }
 
-    /// Serves the others' notes, until there are none.
+    #[inline(always)]
     fn leave(&self, mut combiner: Combiner<'_>, look: Option<Look<'_>>, deferred: &mut Deferred) {
+        let summary = self.sum_up(combiner.state(), deferred);
+        if let Err(combiner) = combiner.leave(summary) {
+            self.serve_others(combiner, look, deferred);
+        }
+    }
+
+    #[cold]
+    fn serve_others(
+        &self,
+        mut combiner: Combiner<'_>,
+        look: Option<Look<'_>>,
+        deferred: &mut Deferred,
+    ) {
         loop {
-            let summary = self.sum_up(combiner.state(), deferred);
-            let Err(stays) = combiner.leave(summary) else {
-                return;
-            };
-            combiner = stays;
             for request in combiner.collect() {
                 combiner.state().look(look);
                 request(combiner.state(), &self.passes, deferred);
+                combiner.state().queue.settle(deferred);
+            }
+            let summary = self.sum_up(combiner.state(), deferred);
+            match combiner.leave(summary) {
+                Ok(()) => return,
+                Err(stays) => combiner = stays,
             }
         }
     }
@@ -289,15 +324,32 @@ impl Shared {
             state.dismiss(deferred);
             self.is_final.store(true, Ordering::Release);
         }
-        state.queue.settle(deferred);
+        let wanted = state.queue.settle(deferred);
         let owed = state.queue.owed();
         self.owed.store(owed, Ordering::Relaxed);
-        if owed == 0 {
+        let flags = match owed > 0 && state.is_set_for == Some(process::forks()) {
+            true => OCCUPIED | WATCHED,
+            false => self.review(state, deferred),
+        };
+        // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
+        let is_left = state.convoy.is_on() && state.queue.has_admitted();
+        wanted
+            .filter(|_| !is_left)
+            .map_or(flags, |it| flags | (it.min(MOST_UNITS) as usize * UNIT))
+    }
+
+    /// Sees whether an alarm must be set, and gives the summary's flags.
+    fn review(&self, state: &mut State, deferred: &mut Deferred) -> usize {
+        let (is_occupied, has_knock) = (state.queue.owed() > 0, state.queue.has_knock());
+        if !is_occupied {
             state.convoy.line_is_empty(&self.passes);
             (state.home, state.is_mixed, state.is_fresh) = (None, false, true);
         }
         let alarm = state.queue.alarm(state.convoy.is_on());
-        if !self.alarms.have(alarm, state.is_fresh) {
+        let is_set = self.alarms.have(alarm, state.is_fresh);
+        let is_soon = alarm.is_some_and(|it| it.delay <= Delay::First(Deferred::TICK));
+        state.is_set_for = (is_set && is_soon && is_occupied && !has_knock).then(process::forks);
+        if !is_set {
             state.is_fresh &= alarm.is_none();
             // A new alarm must be set, though a later note has made it needless.
             let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
@@ -309,17 +361,8 @@ impl Shared {
                 is_mixed: state.is_mixed,
             }));
         }
-
-        // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
-        let is_left = state.convoy.is_on() && state.queue.has_admitted();
-        let wanted = state
-            .queue
-            .wanted()
-            .filter(|_| !is_left)
-            .map_or(0, |it| it.min(MOST_UNITS) as usize);
-        (wanted * UNIT)
-            | (usize::from(owed > 0) * OCCUPIED)
-            | (usize::from(state.queue.has_knock()) * KNOCKED)
+        (usize::from(is_occupied) * OCCUPIED)
+            | (usize::from(has_knock) * KNOCKED)
             | (usize::from(alarm.is_some()) * WATCHED)
     }
 }
@@ -351,9 +394,8 @@ impl State {
     #[inline(never)]
     fn dismiss(&mut self, host: &mut Deferred) {
         self.queue.dismiss(host);
-        self.onlookers.drain().for_each(|waker| host.wake(waker));
+        self.onlookers.drain(|waker| host.wake(waker));
         self.runners
-            .drain()
-            .for_each(|origin| host.discard(None, Some(origin)));
+            .drain(|origin| host.discard(None, Some(origin)));
     }
 }

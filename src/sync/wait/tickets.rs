@@ -4,8 +4,9 @@
 //! and is several times faster than in a tree. Any other change takes at most a logarithmic search.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::iter;
+use std::mem::ManuallyDrop;
 use std::num::NonZeroU64;
-use std::{iter, mem};
 
 /// A waiter's age: an older one has a lower ticket.
 pub(crate) type Ticket = NonZeroU64;
@@ -15,13 +16,16 @@ const KEPT_PLACES: usize = 128;
 
 #[derive(Clone)]
 pub(super) struct TicketMap<V> {
-    /// In rising order. `None` is a gap, which is never at either end.
-    row: VecDeque<(Ticket, Option<V>)>,
+    /// In rising order. `None` is a gap, which is never at either end. A value with no destructor
+    /// stays in registers as it moves, where another would stall the processor on its copies.
+    row: VecDeque<(Ticket, Option<ManuallyDrop<V>>)>,
     gaps: u32,
+    /// A removal that leaves the row shorter than this has to tidy it.
+    tidy_below: u32,
     is_shrinking: bool,
     /// Those that belong in the middle of the row. Each lies between its ends.
     #[allow(clippy::box_collection, reason = "most maps never have any")]
-    strays: Option<Box<BTreeMap<Ticket, V>>>,
+    strays: Option<Box<BTreeMap<Ticket, ManuallyDrop<V>>>>,
 }
 
 impl<V> Default for TicketMap<V> {
@@ -29,6 +33,7 @@ impl<V> Default for TicketMap<V> {
         Self {
             row: VecDeque::new(),
             gaps: 0,
+            tidy_below: 0,
             is_shrinking: false,
             strays: None,
         }
@@ -36,13 +41,9 @@ impl<V> Default for TicketMap<V> {
 }
 
 impl<V> TicketMap<V> {
+    #[inline]
     pub(super) fn len(&self) -> usize {
         self.row.len() - self.gaps as usize + self.strays.as_ref().map_or(0, |it| it.len())
-    }
-
-    #[inline]
-    pub(super) fn is_empty(&self) -> bool {
-        self.row.is_empty()
     }
 
     #[inline]
@@ -60,14 +61,21 @@ impl<V> TicketMap<V> {
     /// Adds a ticket that is not here.
     #[inline(always)]
     pub(super) fn insert(&mut self, ticket: Ticket, value: V) {
-        match self.row.back() {
-            Some(&(newest, _)) if ticket < newest => self.insert_older(ticket, value),
-            _ => self.row.push_back((ticket, Some(value))),
+        let value = ManuallyDrop::new(value);
+        let is_older = self.row.back().is_some_and(|&(newest, _)| ticket < newest);
+        self.row.push_back((ticket, Some(value)));
+        if is_older {
+            self.move_last_to_its_place();
+        } else if self.row.len() == KEPT_PLACES {
+            self.tidy_below = u32::MAX;
         }
     }
 
     #[cold]
-    fn insert_older(&mut self, ticket: Ticket, value: V) {
+    fn move_last_to_its_place(&mut self) {
+        let Some((ticket, Some(value))) = self.row.pop_back() else {
+            return;
+        };
         if self.row.front().is_some_and(|&(oldest, _)| ticket < oldest) {
             self.row.push_front((ticket, Some(value)));
         } else if let Some(gap) = self.place_of(ticket) {
@@ -76,10 +84,10 @@ impl<V> TicketMap<V> {
         } else {
             self.strays.get_or_insert_default().insert(ticket, value);
         }
+        self.tidy_below = u32::MAX;
     }
 
     /// Tickets are mostly consecutive, which spares the search.
-    #[inline(always)]
     fn place_of(&self, ticket: Ticket) -> Option<usize> {
         let guess = ticket.get().checked_sub(self.row.front()?.0.get())? as usize;
         match self.row.get(guess).or(self.row.back())?.0 {
@@ -88,26 +96,20 @@ impl<V> TicketMap<V> {
         }
     }
 
-    #[inline(always)]
     pub(super) fn get_mut(&mut self, ticket: Ticket) -> Option<&mut V> {
         match self.place_of(ticket) {
-            Some(place) => self.row[place].1.as_mut(),
-            None => self.strays.as_mut()?.get_mut(&ticket),
+            Some(place) => self.row[place].1.as_deref_mut(),
+            None => Some(self.strays.as_mut()?.get_mut(&ticket)?),
         }
     }
 
     #[inline(always)]
-    pub(super) fn pop_oldest_if(&mut self, test: impl FnOnce(&V) -> bool) -> Option<(Ticket, V)> {
-        self.oldest().filter(|(_, value)| test(value))?;
+    pub(super) fn pop_oldest(&mut self) -> Option<(Ticket, V)> {
         let (ticket, value) = self.row.pop_front()?;
-        if self.gaps > 0
-            || self.is_shrinking
-            || self.strays.is_some()
-            || self.row.capacity() > KEPT_PLACES
-        {
+        if self.row.len() < self.tidy_below as usize {
             self.tidy();
         }
-        Some((ticket, value?))
+        Some((ticket, ManuallyDrop::into_inner(value?)))
     }
 
     pub(super) fn pop_newest_if(&mut self, test: impl FnOnce(&V) -> bool) -> Option<(Ticket, V)> {
@@ -118,7 +120,7 @@ impl<V> TicketMap<V> {
     #[inline(always)]
     pub(super) fn remove(&mut self, ticket: Ticket) -> Option<V> {
         match self.row.front()?.0 == ticket {
-            true => self.pop_oldest_if(|_| true).map(|(_, value)| value),
+            true => self.pop_oldest().map(|(_, value)| value),
             false => self.remove_newer(ticket),
         }
     }
@@ -129,7 +131,7 @@ impl<V> TicketMap<V> {
             None => self.strays.as_mut()?.remove(&ticket),
         };
         self.tidy();
-        value
+        value.map(ManuallyDrop::into_inner)
     }
 
     /// Keeps the ends whole, and the memory in proportion to the waiters, in amortized constant time.
@@ -156,11 +158,16 @@ impl<V> TicketMap<V> {
             }
         }
         self.strays.take_if(|strays| strays.is_empty());
-        self.is_shrinking |= self.row.capacity() > KEPT_PLACES;
+        self.is_shrinking |= self.row.capacity() >= KEPT_PLACES;
         if self.is_shrinking && self.row.len() <= self.row.capacity() / 4 {
             self.row.shrink_to(2 * self.row.len());
             self.is_shrinking = self.row.len() > 1;
         }
+        self.tidy_below = match self.gaps > 0 || self.strays.is_some() {
+            true => u32::MAX,
+            false if self.is_shrinking => self.row.capacity() as u32 / 4 + 1,
+            false => 0,
+        };
     }
 
     /// Oldest first.
@@ -179,26 +186,25 @@ impl<V> TicketMap<V> {
             strays
                 .next_if(|(stray, _)| *stray < next)
                 .or_else(|| row.next())
+                .map(|(ticket, value)| (ticket, &mut **value))
         })
     }
 
     /// Takes everyone out, oldest first.
-    pub(super) fn drain(&mut self) -> impl Iterator<Item = V> + use<V> {
-        let Self { row, strays, .. } = mem::take(self);
-        let mut row = Vec::from(row);
-        if let Some(strays) = strays {
-            row.extend(
-                strays
-                    .into_iter()
-                    .map(|(ticket, value)| (ticket, Some(value))),
-            );
-            row.sort_by_key(|&(ticket, _)| ticket);
+    pub(super) fn drain(&mut self, mut each: impl FnMut(V)) {
+        while let Some((_, value)) = self.pop_oldest() {
+            each(value);
         }
-        row.into_iter().filter_map(|(_, value)| value)
     }
 
     #[cfg(test)]
     pub(super) fn capacity(&self) -> usize {
         self.row.capacity()
+    }
+}
+
+impl<V> Drop for TicketMap<V> {
+    fn drop(&mut self) {
+        self.drain(drop);
     }
 }

@@ -152,12 +152,17 @@ impl<H: Handle> Waiter<H> {
         };
         let mut hold = Some(hold);
         let mut own = |handle: &H, grant| hold.take().map(|hold| hold(handle.clone(), grant));
-        let mut held = match self.ticket {
-            Some(_) => self.claim(cx, &take, &mut own),
-            None => Self::arrive(handle, cx, &take, has_tried).and_then(|it| own(handle, it)),
-        };
-        if held.is_none() && !matches!(self.duty, Duty::GoesRound(_)) && self.sleep(cx) {
+        let mut held = None;
+        let mut must_claim = self.ticket.is_some();
+        if !must_claim {
+            held = Self::arrive(handle, cx, &take, has_tried).and_then(|it| own(handle, it));
+            must_claim = held.is_none() && self.sleep(cx);
+        }
+        if must_claim {
             held = self.claim(cx, &take, &mut own);
+            if held.is_none() && !matches!(self.duty, Duty::GoesRound(_)) {
+                self.sleep(cx);
+            }
         }
         let Some(held) = held else {
             return Poll::Pending;
@@ -188,12 +193,12 @@ impl<H: Handle> Waiter<H> {
             }
         }
         let is_spare =
-            demand == 0 || (shared.is_idle() && shared.can_spare(demand, handle.supply()));
+            demand == 0 || (shared.is_content() && shared.can_spare(demand, handle.supply()));
         is_spare.then(|| take(handle))?
     }
 
     /// Tries for a waiter that is in line. If that succeeds, it has left.
-    #[inline]
+    #[inline(always)]
     fn claim<G, O>(
         &mut self,
         cx: &Context<'_>,

@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::background::{Background, Job};
 use super::rules::{Alarm, Delay, Micros};
 use super::runtime::{self, Place, Runtime};
 use super::shared::Shared;
+use crate::memory::background::{Background, Job};
 use crate::memory::process;
 use crate::memory::shim::{self, unmodelled};
 use crate::trace::Origin;

@@ -27,7 +27,7 @@ use std::mem;
 use super::tickets::{Ticket, TicketMap};
 pub(crate) use ticks::{Alarm, Delay};
 
-pub(crate) type Micros = u64;
+pub(crate) use crate::memory::shim::Micros;
 
 /// The line has a clock of its own, which only ticks advance. `since` is the latest time on it at
 /// which the waiter may have been woken, or last polled.
@@ -40,7 +40,6 @@ enum State<W> {
     Witness {
         since: Micros,
         woken: Micros,
-        rounds: u8,
     },
     /// `woken` is by the host's clock, since the line's may stand still from now on.
     Skipped {
@@ -61,7 +60,7 @@ pub(crate) enum Verdict {
 
 /// One round puts a witness behind the tasks that are ready. The second is for those whose wake-up
 /// the executor had put off, as tokio does with a task that yields.
-const ROUNDS: u8 = 2;
+const ROUNDS: u16 = 2;
 
 /// Whoever drives the rules.
 pub(crate) trait Host {
@@ -95,15 +94,17 @@ struct Entry<H: Host> {
     state: State<H::Waker>,
     origin: H::Origin,
     demand: u32,
-    /// The silence that rule 4 allows it.
-    patience: u32,
+    /// The ticks of silence that rule 4 allows it.
+    patience: u16,
+    /// Those that it has gone as a witness.
+    rounds: u16,
 }
 
 /// The waiters of one object. What every hand-over writes comes first, to share few cache lines.
 #[derive(Clone)]
 #[repr(C)]
 pub(crate) struct Queue<H: Host> {
-    /// The units that were free at the last look. Its driver tells it once there are [`Self::wanted`].
+    /// The units that were free at the last look.
     pub(crate) free: u64,
     /// The sum of the admitted waiters' demands.
     kept: u64,
@@ -132,7 +133,7 @@ impl<H: Host> Entry<H> {
     }
 
     fn is_overdue(&self, at: Micros) -> bool {
-        let patience = Micros::from(self.patience);
+        let patience = Micros::from(self.patience) * H::TICK;
         self.silent_since()
             .is_some_and(|since| since + patience < at)
     }
@@ -170,16 +171,13 @@ impl<H: Host> Queue<H> {
     }
 
     #[inline]
-    pub(crate) fn has_admitted(&self) -> bool {
-        self.kept > 0
+    pub(crate) fn len(&self) -> usize {
+        self.admitted.len() + self.waiting.len()
     }
 
-    /// The least supply that would change anything.
-    #[inline(always)]
-    pub(crate) fn wanted(&self) -> Option<u64> {
-        let for_next = self.kept + u64::from(self.waiting.oldest()?.1.demand);
-        let starts_ticks = self.kept == 0 && self.free < self.least;
-        Some(for_next.min(if starts_ticks { self.least } else { u64::MAX }))
+    #[inline]
+    pub(crate) fn has_admitted(&self) -> bool {
+        self.kept > 0
     }
 
     #[inline]
@@ -187,25 +185,31 @@ impl<H: Host> Queue<H> {
         self.admitted.oldest().or_else(|| self.waiting.oldest())
     }
 
-    /// Makes rule 1 hold. It is to be called after every change.
+    /// Makes rule 1 hold, which is to be done after every change. Gives the least supply that would
+    /// change anything, of which the driver must tell.
     #[inline(always)]
-    pub(crate) fn settle(&mut self, host: &mut H) {
+    pub(crate) fn settle(&mut self, host: &mut H) -> Option<u64> {
         if self.kept > self.free || self.prefers_newest {
             self.settle_from_the_back(host);
         }
-        while self.kept < self.free && !self.prefers_newest {
-            let has_room = |entry: &Entry<H>| self.kept + u64::from(entry.demand) <= self.free;
-            let Some((ticket, entry)) = self.waiting.pop_oldest_if(has_room) else {
-                break;
-            };
+        while let Some((_, next)) = self.waiting.oldest() {
+            let needed = self.kept + u64::from(next.demand);
+            if needed > self.free || self.prefers_newest {
+                let starts_ticks = self.kept == 0 && self.free < self.least;
+                return Some(if starts_ticks {
+                    needed.min(self.least)
+                } else {
+                    needed
+                });
+            }
+            let (ticket, entry) = self.waiting.pop_oldest()?;
             self.admit(ticket, entry, host);
         }
-        if self.waiting.is_empty() {
-            self.least = u64::MAX;
-        }
+        self.least = u64::MAX;
         if self.owed == 0 {
             self.ticks.rest(H::TICK);
         }
+        None
     }
 
     #[cold]
@@ -224,17 +228,18 @@ impl<H: Host> Queue<H> {
 
     #[inline(always)]
     fn admit(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
-        let state = match entry.state {
-            State::Asleep(waker) => {
-                host.wake(waker);
+        let (state, waker) = match entry.state {
+            State::Asleep(waker) => (
                 State::Awake {
                     since: self.ticks.due,
-                }
-            }
-            awake => awake,
+                },
+                Some(waker),
+            ),
+            awake => (awake, None),
         };
         self.kept += u64::from(entry.demand);
         self.admitted.insert(ticket, Entry { state, ..entry });
+        waker.into_iter().for_each(|waker| host.wake(waker));
     }
 
     /// Puts a waiter in the place that its ticket gives it.
@@ -283,14 +288,18 @@ impl<H: Host> Queue<H> {
         let since = self.ticks.due;
         if let State::Skipped { woken } = mem::replace(&mut entry.state, State::Awake { since }) {
             let silence = host.clock().wrapping_sub(woken);
-            entry.patience = silence.saturating_mul(2).min(H::LONGEST) as u32;
+            entry.patience = silence.saturating_mul(2).min(H::LONGEST).div_ceil(H::TICK) as u16;
         }
         self.insert(ticket, entry, host);
     }
 
     #[inline(always)]
     pub(crate) fn is_admitted(&mut self, ticket: Ticket) -> bool {
-        self.kept <= self.free && self.admitted.get_mut(ticket).is_some()
+        let is_head = self
+            .admitted
+            .oldest()
+            .is_some_and(|(head, _)| head == ticket);
+        self.kept <= self.free && (is_head || self.admitted.get_mut(ticket).is_some())
     }
 
     /// For a caller that must wait. If there is enough for it after all, it is woken at once.
@@ -304,6 +313,7 @@ impl<H: Host> Queue<H> {
                 origin,
                 demand,
                 patience: 0,
+                rounds: 0,
             },
             host,
         );
@@ -325,20 +335,12 @@ impl<H: Host> Queue<H> {
         self.hear(ticket, host);
         let mut verdict = Verdict::Sleep;
         let state = self.waiting.get_mut(ticket).map(|entry| &entry.state);
-        if let Some(&State::Witness {
-            since,
-            woken,
-            rounds,
-        }) = state
-        {
+        if let Some(&State::Witness { woken, .. }) = state {
             if !self.ticks.can_stall && !self.head_is_overdue(woken) {
                 self.review_least(ticket);
-            } else if let Some(entry) = self.waiting.get_mut(ticket).filter(|_| rounds < ROUNDS) {
-                entry.state = State::Witness {
-                    since,
-                    woken,
-                    rounds: rounds + 1,
-                };
+            } else if let Some(entry) = self.waiting.get_mut(ticket).filter(|it| it.rounds < ROUNDS)
+            {
+                entry.rounds += 1;
                 verdict = Verdict::GoRound;
             } else {
                 self.skip(woken, host);
@@ -357,6 +359,7 @@ impl<H: Host> Queue<H> {
     pub(crate) fn sleep_again(&mut self, ticket: Ticket, call: Call<H>, host: &mut H) {
         self.hear(ticket, host);
         if let Some(entry) = self.waiting.get_mut(ticket) {
+            entry.rounds = 0;
             let last_waker = entry.turn(State::Asleep(call.waker));
             host.discard(last_waker, mem::replace(&mut entry.origin, call.origin));
             self.least = self.least.min(call.demand.into());
@@ -409,13 +412,13 @@ impl<H: Host> Queue<H> {
     pub(crate) fn dismiss(&mut self, host: &mut H) {
         (self.kept, self.owed) = (0, 0);
         for list in [&mut self.admitted, &mut self.waiting, &mut self.skipped] {
-            for mut entry in list.drain() {
+            list.drain(|mut entry| {
                 entry
                     .turn(State::Awake { since: 0 })
                     .into_iter()
                     .for_each(|it| host.wake(it));
                 host.discard(None, entry.origin);
-            }
+            });
         }
     }
 }

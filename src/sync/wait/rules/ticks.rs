@@ -102,35 +102,56 @@ impl<H: Host> Queue<H> {
         self.head().is_some_and(|(_, head)| head.is_overdue(at))
     }
 
-    /// `None` unless someone might be served if the head were parked and skipped.
+    /// Whether someone might be served if the head were parked and skipped.
     #[inline(always)]
-    fn need(&self) -> Option<Delay> {
+    fn is_blocked(&self) -> bool {
+        let is_in_the_way = self.kept > 0 || self.free >= self.least || self.ticks.can_stall;
+        self.ticks.has_knock || (self.least < u64::MAX && is_in_the_way)
+    }
+
+    fn delay(&self) -> Delay {
         let ticks = &self.ticks;
-        let is_in_the_way = self.kept > 0 || self.free >= self.least || ticks.can_stall;
-        if !(ticks.has_knock || (self.least < u64::MAX && is_in_the_way)) {
-            return None;
-        }
-        Some(match self.head()?.1.silent_since() {
-            Some(since) if since < ticks.now => Delay::Next(H::TICK),
-            None if ticks.probe > H::TICK && !ticks.can_stall => Delay::Later(ticks.probe),
+        match self
+            .head()
+            .filter(|_| self.is_blocked())
+            .map(|(_, head)| head.silent_since())
+        {
+            Some(Some(since)) if since < ticks.now => Delay::Next(H::TICK),
+            Some(None) if ticks.probe > H::TICK && !ticks.can_stall => Delay::Later(ticks.probe),
             _ => Delay::First(ticks.gap),
-        })
+        }
     }
 
     /// The tick that the driver must see to, after each change. It may want one `anyway`.
     #[inline(always)]
     pub(crate) fn alarm(&mut self, anyway: bool) -> Option<Alarm> {
-        let delay = self.need().or(anyway.then_some(Delay::First(H::TICK)))?;
+        if !(anyway || self.is_blocked()) {
+            return None;
+        }
+        let is_soon = matches!(self.ticks.asked, Some(Delay::First(gap)) if gap <= self.ticks.gap);
+        let is_new = !is_soon && self.ask(anyway);
+        Some(Alarm {
+            epoch: self.ticks.now,
+            delay: self.ticks.asked?,
+            is_new,
+        })
+    }
+
+    /// Says whether a tick is needed sooner than any that has been asked for.
+    #[cold]
+    fn ask(&mut self, anyway: bool) -> bool {
+        let delay = self.delay();
         let ticks = &mut self.ticks;
+        let delay = if anyway {
+            delay.min(Delay::First(ticks.gap))
+        } else {
+            delay
+        };
         let is_new = ticks.asked.is_none_or(|asked| delay < asked);
         if is_new && ticks.asked.replace(delay).is_none() {
             ticks.due = ticks.now + delay.micros().min(H::LONGEST);
         }
-        Some(Alarm {
-            epoch: ticks.now,
-            delay,
-            is_new,
-        })
+        is_new
     }
 
     pub(crate) fn is_current(&self, epoch: Micros) -> bool {
@@ -142,7 +163,7 @@ impl<H: Host> Queue<H> {
     pub(crate) fn tick(&mut self, growth: usize, host: &mut H) -> Option<Micros> {
         let (asked, now) = (self.ticks.asked.take(), self.ticks.due);
         self.ticks.now = now;
-        let need = self.need()?;
+        let need = self.is_blocked().then(|| self.delay())?;
         match self.head()?.1.silent_since() {
             None if matches!(need, Delay::Later(_)) && asked != Some(need) => {}
             None => {
@@ -169,13 +190,7 @@ impl<H: Host> Queue<H> {
     fn summon(&mut self, most: usize, host: &mut H) -> usize {
         let (since, woken) = (self.ticks.now, self.ticks.now);
         let sleepers = self.waiting.iter_mut().filter(|(_, it)| it.is_asleep());
-        let wakers = sleepers.filter_map(|(_, it)| {
-            it.turn(State::Witness {
-                since,
-                woken,
-                rounds: 0,
-            })
-        });
+        let wakers = sleepers.filter_map(|(_, it)| it.turn(State::Witness { since, woken }));
         let count = wakers.take(most).map(|waker| host.wake(waker)).count();
         if count < most {
             self.least = u64::MAX;

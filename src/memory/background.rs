@@ -7,16 +7,17 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::thread::Thread;
 
 use super::inbox::Inbox;
-use super::rules::Micros;
-use super::watcher::TICK;
-use crate::memory::shim::{self, const_fn, unmodelled};
-use crate::memory::{LazyBox, process};
+use super::shim::{self, Micros, const_fn, unmodelled};
+use super::{LazyBox, process};
 
 /// How long a thread stays with no work. To start it again would cost a caller a hundred hand-overs.
 const LINGER: Micros = if cfg!(async_tas_loom) { 0 } else { 100_000 };
 
+/// How soon after a job the thread looks for more. Those that are due later need not unpark it.
+const GLANCE: Micros = 2000;
+
 /// Work for a [`Background`] thread.
-pub(super) trait Job: Send + 'static {
+pub(crate) trait Job: Send + 'static {
     /// The thread's name, of at most the 15 bytes that Linux keeps.
     const THREAD: &str;
 
@@ -26,7 +27,7 @@ pub(super) trait Job: Send + 'static {
     fn give_up(self);
 }
 
-pub(super) struct Background<J: Job> {
+pub(crate) struct Background<J: Job> {
     /// The thread owns it, and so never ends while there is a job.
     inbox: Inbox<(Micros, J)>,
     /// When the thread looks at the inbox next, unless it is unparked.
@@ -41,7 +42,7 @@ pub(super) struct Background<J: Job> {
 
 impl<J: Job> Background<J> {
     const_fn! {
-        pub(super) fn new() -> Self {
+        pub(crate) fn new() -> Self {
             Self {
                 inbox: Inbox::new(),
                 wakes_at: unmodelled::AtomicU64::new(0),
@@ -52,16 +53,16 @@ impl<J: Job> Background<J> {
         }
     }
 
-    pub(super) fn in_this_process(&self) -> &Self {
+    pub(crate) fn in_this_process(&self) -> &Self {
         (0..process::forks()).fold(self, |it, _| it.in_child.get_or_make(Self::new))
     }
 
-    pub(super) fn load(&self) -> usize {
+    pub(crate) fn load(&self) -> usize {
         self.load.load(SeqCst)
     }
 
     /// Says whether a thread was started for the job.
-    pub(super) fn post(&'static self, delay: Micros, job: J) -> bool {
+    pub(crate) fn post(&'static self, delay: Micros, job: J) -> bool {
         let due = shim::now() + delay;
         let Some(job) = self.inbox.enter((due, job)) else {
             if let Some(Ok(thread)) =
@@ -91,8 +92,12 @@ impl<J: Job> Background<J> {
         loop {
             let now = shim::now();
             let next: Option<Micros> = jobs.first_key_value().map(|(&(due, _), _)| due);
-            // Just after a job more are likely, and none of them should have to unpark this thread.
-            let rest = last_run + if now < last_run + TICK { TICK } else { LINGER };
+            let rest = last_run
+                + if now < last_run + GLANCE {
+                    GLANCE
+                } else {
+                    LINGER
+                };
             let until = next.map_or(rest, |next| if now < rest { next.min(rest) } else { next });
             self.load.store(jobs.len(), SeqCst);
             // The store comes before the look, and a caller's note before its load, so one sees the other.
@@ -132,13 +137,13 @@ fn guarded<J>(job: J, action: impl Fn(J)) {
 #[cfg(all(test, not(async_tas_loom)))]
 impl<J: Job> Background<J> {
     /// One that starts no thread, and keeps its jobs until they are taken.
-    pub(super) fn by_hand() -> Self {
+    pub(crate) fn by_hand() -> Self {
         let this = Self::new();
         this.inbox.collect();
         this
     }
 
-    pub(super) fn take_jobs(&self) -> Vec<(Micros, J)> {
+    pub(crate) fn take_jobs(&self) -> Vec<(Micros, J)> {
         self.inbox.collect()
     }
 }

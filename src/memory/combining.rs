@@ -7,14 +7,17 @@
 use std::panic::RefUnwindSafe;
 
 use super::inbox::Inbox;
-use crate::memory::shim::UnsafeCell;
+use super::shim::UnsafeCell;
 
 /// A combiner that is running is soon done, and a note would cost both threads more than these tries.
 /// Under loom they would only multiply the executions.
-const TRIES: u32 = if cfg!(async_tas_loom) { 0 } else { 32 };
+const TRIES: u32 = if cfg!(async_tas_loom) { 0 } else { 2 };
+/// The backoff before each, about 5 µs on the machine of `docs/performance.md`. The other thread makes
+/// many changes meanwhile, with the state in its own cache. A tenth of this made a semaphore a third slower.
+const SPINS: u32 = 200;
 
 #[repr(C)]
-pub(super) struct Combined<S, R> {
+pub(crate) struct Combined<S, R> {
     inbox: Inbox<R>,
     state: UnsafeCell<S>,
 }
@@ -26,7 +29,7 @@ unsafe impl<S: Send, R: Send> Sync for Combined<S, R> {}
 impl<S, R> RefUnwindSafe for Combined<S, R> {}
 
 impl<S, R> Combined<S, R> {
-    pub(super) fn new(state: S) -> Self {
+    pub(crate) fn new(state: S) -> Self {
         Self {
             inbox: Inbox::new(),
             state: UnsafeCell::new(state),
@@ -35,22 +38,22 @@ impl<S, R> Combined<S, R> {
 
     /// The summary after the last request, or `None` while some request has yet to take effect.
     #[inline]
-    pub(super) fn glance(&self) -> Option<usize> {
+    pub(crate) fn glance(&self) -> Option<usize> {
         self.inbox.glance()
     }
 
     /// Makes the caller the combiner, unless another stays that for a while.
     #[inline(always)]
-    pub(super) fn try_enter(&self) -> Option<Combiner<'_, S, R>> {
+    pub(crate) fn try_enter(&self) -> Option<Combiner<'_, S, R>> {
         let try_again = |_| {
-            std::hint::spin_loop();
+            (0..SPINS).for_each(|_| std::hint::spin_loop());
             self.inbox.try_enter()
         };
         (self.inbox.try_enter() || (0..TRIES).any(try_again)).then_some(Combiner(self))
     }
 
     /// Leaves `request` for the combiner. If that has gone, the caller takes its place and keeps it.
-    pub(super) fn enter(&self, request: R) -> Option<(Combiner<'_, S, R>, R)> {
+    pub(crate) fn enter(&self, request: R) -> Option<(Combiner<'_, S, R>, R)> {
         Some((Combiner(self), self.inbox.enter(request)?))
     }
 }
@@ -58,23 +61,23 @@ impl<S, R> Combined<S, R> {
 /// The right to change the state. Its owner must neither panic nor run users' code before it leaves,
 /// since every later request depends on that.
 #[must_use = "a combiner that does not leave keeps the state for ever"]
-pub(super) struct Combiner<'a, S, R>(&'a Combined<S, R>);
+pub(crate) struct Combiner<'a, S, R>(&'a Combined<S, R>);
 
 impl<S, R> Combiner<'_, S, R> {
     #[inline]
-    pub(super) fn state(&mut self) -> &mut S {
+    pub(crate) fn state(&mut self) -> &mut S {
         // SAFETY: a `Combiner` is given only to the inbox's owner, and is used up when that leaves.
         self.0.state.with_mut(|state| unsafe { &mut *state })
     }
 
     /// Takes the requests that others have left, oldest first.
-    pub(super) fn collect(&mut self) -> Vec<R> {
+    pub(crate) fn collect(&mut self) -> Vec<R> {
         self.0.inbox.collect()
     }
 
     /// Frees the state with a summary of it, unless there are requests to collect.
     #[inline]
-    pub(super) fn leave(self, summary: usize) -> Result<(), Self> {
+    pub(crate) fn leave(self, summary: usize) -> Result<(), Self> {
         match self.0.inbox.try_leave(summary) {
             true => Ok(()),
             false => Err(self),

@@ -6,8 +6,8 @@
 use std::marker::PhantomData;
 use std::ptr;
 
-use crate::memory::shim::atomic::{AtomicPtr, Ordering};
-use crate::memory::shim::const_fn;
+use super::shim::atomic::{AtomicPtr, Ordering};
+use super::shim::const_fn;
 
 pub(super) struct Inbox<T> {
     /// With no owner, an odd address whose other bits are the last owner's summary. With one, null
