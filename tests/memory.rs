@@ -201,6 +201,20 @@ fn crowd_of_waiters_gives_its_memory_back() {
 }
 
 #[test]
+fn crowd_gives_its_memory_back_though_one_waiter_stays() {
+    const CROWD: usize = 200_000;
+    for stays in [0, CROWD / 2, CROWD - 1] {
+        let (mutex, mut kept) = (Mutex::new(()), None);
+        let _held = mutex.try_lock();
+        let bytes = growth(|| {
+            let mut crowd: Vec<_> = (0..CROWD).map(|_| Task::asleep(mutex.lock())).collect();
+            kept = Some(crowd.remove(stays));
+        });
+        assert!(bytes < 1024, "{bytes}");
+    }
+}
+
+#[test]
 fn many_cancellations_in_the_middle_of_the_line_leave_nothing_behind() {
     let mutex = Mutex::new(());
     let _held = mutex.try_lock();

@@ -43,6 +43,14 @@ fn subscribe(on_event: fn()) -> (DefaultGuard, Receiver<String>) {
     )
 }
 
+struct OnDrop<F: FnOnce()>(Option<F>);
+
+impl<F: FnOnce()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0.take().unwrap()();
+    }
+}
+
 /// Parks `future`, gives up `held`, and has a second future pass the first.
 #[track_caller]
 fn is_named<F: Future>(sites: &Receiver<String>, held: impl Sized, future: F, live: impl Future) {
@@ -87,7 +95,13 @@ fn skipped_future_is_named_by_where_it_was_made() {
     is_named(&sites, semaphore.try_acquire(), future, semaphore.acquire());
 
     let flights = SingleFlight::new();
-    let running = Task::asleep(flights.run((), std::future::pending));
+    // It fails, since a flight that is cancelled would go to the newest waiter.
+    let (end, work) = futures::channel::oneshot::channel::<u8>();
+    let running = Task::asleep(flights.try_run((), || work));
+    let running = OnDrop(Some(|| {
+        drop(end);
+        assert!(running.wait().is_err());
+    }));
     let future = flights.run((), async || 1);
     is_named(&sites, running, future, flights.run((), async || 2));
 
@@ -105,6 +119,50 @@ fn subscriber_may_wait_for_the_mutex_that_the_event_is_about() {
         let held = MUTEX.try_lock();
         let _parked = [(); 20].map(|()| Task::asleep(MUTEX.lock()));
         drop(held);
+        drop(MUTEX.blocking_lock());
         assert_eq!(sites.iter().take(20).count(), 20);
     });
+}
+
+/// Only the skip that starts the events' thread waits for it, so here one does.
+#[test]
+fn burst_of_skips_is_reported_by_one_thread() {
+    static THREADS: std::sync::Mutex<Vec<std::thread::ThreadId>> =
+        std::sync::Mutex::new(Vec::new());
+    let (_subscribed, sites) =
+        subscribe(|| THREADS.lock().unwrap().push(std::thread::current().id()));
+    let mutexes: Vec<_> = (0..1000).map(|_| Mutex::new(())).collect();
+    let queue = |mutex| {
+        let _held = Mutex::try_lock(mutex);
+        (Task::asleep(mutex.lock()), Task::asleep(mutex.lock()))
+    };
+    let (_parked, live): (Vec<_>, Vec<_>) = mutexes.iter().map(queue).unzip();
+    live.into_iter().for_each(|it| drop(it.wait()));
+    assert_eq!(sites.iter().take(1000).count(), 1000);
+    let mut threads = THREADS.lock().unwrap();
+    threads.dedup();
+    // It ends if this machine stalls for 100 ms.
+    assert!(threads.len() < 10, "{}", threads.len());
+}
+
+#[test]
+fn waiters_that_are_only_slow_are_not_reported() {
+    let (_subscribed, sites) = subscribe(|| ());
+    let semaphore = Arc::new(Semaphore::new(4));
+    let client = |_| {
+        let semaphore = semaphore.clone();
+        tokio::spawn(async move {
+            let _permit = semaphore.acquire().await;
+            tokio::task::yield_now().await;
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        })
+    };
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .build()
+        .unwrap();
+    runtime.block_on(async { futures::future::join_all((0..60).map(client)).await });
+    // Events come in order, so any would be ahead of this one.
+    let mutex = Mutex::new(());
+    let future = mutex.lock();
+    is_named(&sites, mutex.try_lock(), future, mutex.lock());
 }

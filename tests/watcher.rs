@@ -6,10 +6,10 @@ mod support;
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use async_tas::{Election, Mutex, Names, OnceCell};
+use async_tas::{Election, Mutex, Names, OnceCell, RwLock};
 use futures::executor::block_on;
 use support::locks::for_each_lock;
-use support::{BLOCKED, Task, threads};
+use support::{BLOCKED, Task, await_last_thread, threads};
 
 /// Asks `std` for stacks so large that no thread can start.
 const NO_THREADS: (&str, &str) = ("RUST_MIN_STACK", "1000000000000000000");
@@ -62,10 +62,68 @@ fn program_in_which_nobody_waits_has_no_watcher() {
 fn watcher_ends_when_idle_and_starts_again() {
     for _ in 0..2 {
         pass_parked_futures();
-        let started = Instant::now();
-        while threads() > 1 {
-            assert!(started.elapsed() < BLOCKED, "it did not end");
-            std::thread::sleep(Duration::from_millis(10));
+        await_last_thread();
+    }
+}
+
+fn long_hold_with_writers_queued_needs_no_watcher() {
+    let locks: Vec<_> = (0..10_000).map(|_| RwLock::new(())).collect();
+    let queue = |lock| {
+        (
+            RwLock::try_read(lock),
+            [(); 2].map(|()| Task::asleep(lock.write())),
+        )
+    };
+    let queued: Vec<_> = locks.iter().map(queue).collect();
+    assert_eq!(threads(), 1);
+    // A release would wake a writer with one behind it.
+    std::mem::forget(queued);
+}
+
+#[cfg(feature = "tokio")]
+fn rescue_under_a_paused_clock_needs_no_watcher() {
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    let runtime = runtime.enable_time().start_paused(true).build().unwrap();
+    for_each_lock(|take| {
+        runtime.block_on(async {
+            let held = take().await;
+            let _parked = [(); 100].map(|()| Task::asleep(take()));
+            let mut live = take();
+            assert!(futures::poll!(&mut live).is_pending());
+            drop(held);
+            let _held = live.await;
+            assert_eq!(threads(), 1);
+        });
+    });
+}
+
+/// The fork comes as the watcher starts, as it ticks and as it lingers.
+#[cfg(target_os = "linux")]
+fn child_of_a_fork_has_a_watcher_of_its_own(generations: usize) {
+    for micros in [0, 100, 2000, 2100, 20_000]
+        .into_iter()
+        .take(5 * generations)
+    {
+        let mutex = Mutex::new(());
+        let held = mutex.try_lock();
+        let [_parked, mut live] = [(); 2].map(|()| Task::asleep(mutex.lock()));
+        drop(held);
+        std::thread::sleep(Duration::from_micros(micros));
+        // SAFETY: this program has started no thread, and the child ends without returning.
+        unsafe {
+            let (child, mut status) = (libc::fork(), 0);
+            if child == 0 {
+                libc::alarm(BLOCKED.as_secs() as u32);
+                // Its alarm has stayed with the parent, so the old line needs a poll.
+                drop(live.run().unwrap_or_else(|| live.wait()));
+                let new = Mutex::new(());
+                let (held, _parked) = (new.try_lock(), Task::asleep(new.lock()));
+                drop(held);
+                drop(new.blocking_lock());
+                child_of_a_fork_has_a_watcher_of_its_own(generations - 1);
+                libc::_exit(0);
+            }
+            assert!(libc::waitpid(child, &mut status, 0) == child && status == 0);
         }
     }
 }
@@ -91,7 +149,12 @@ fn main() {
         return pass_parked_futures();
     }
     program_in_which_nobody_waits_has_no_watcher();
+    long_hold_with_writers_queued_needs_no_watcher();
+    #[cfg(feature = "tokio")]
+    rescue_under_a_paused_clock_needs_no_watcher();
     watcher_ends_when_idle_and_starts_again();
+    #[cfg(target_os = "linux")]
+    child_of_a_fork_has_a_watcher_of_its_own(2);
     parked_futures_are_passed_where_no_thread_can_start();
     println!("the watcher starts on need, ends when idle, and is not indispensable");
 }

@@ -23,6 +23,9 @@ mod stress;
 #[path = "../../tests/support/mod.rs"]
 pub(crate) mod support;
 
+#[cfg(all(test, feature = "sim"))]
+pub(crate) use wait::rules;
+
 pub use flight::SingleFlight;
 pub use guard::TryLockError;
 #[cfg(async_tas_loom)]

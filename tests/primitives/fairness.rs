@@ -157,7 +157,7 @@ fn waiter_gets_in_after_a_few_long_holds() {
             };
             let runtime = runtime(WORKERS);
             runtime.block_on(runtime.spawn(relocker)).unwrap();
-            assert!(holds.load(SeqCst) <= 5, "{holds:?} holds");
+            assert!(holds.load(SeqCst) <= 2, "{holds:?} holds");
         }
     });
 }

@@ -103,7 +103,7 @@ fn dropped_waiter_passes_the_takeover_on_and_a_parked_one_blocks_nobody() {
     assert_eq!(parked.poll(), None);
     drop((running, first));
     assert!(parked.is_woken());
-    assert_eq!(finish(cell.get_or_init(async || 3)), &3);
+    assert_eq!(Task::asleep(cell.get_or_init(async || 3)).wait(), &3);
     assert_eq!((parked.poll(), finish(unpolled)), (Some(&3), &3));
 }
 

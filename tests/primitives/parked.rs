@@ -152,6 +152,35 @@ fn blocking_lock_passes_parked_waiters() {
     });
 }
 
+#[test]
+fn tries_are_not_kept_out_for_good_by_a_parked_waiter() {
+    crate::support::locks::for_each_try(|take, try_take| {
+        within_a_minute(move || {
+            let (held, _parked) = (try_take(), Task::asleep(take()));
+            drop(held);
+            assert_eq!(
+                std::iter::repeat_with(try_take)
+                    .flatten()
+                    .take(1000)
+                    .count(),
+                1000
+            );
+        });
+    });
+}
+
+/// The runtime never runs a tick's task, nor ends a witness's round.
+#[test]
+fn live_waiter_passes_parked_ones_in_an_executor_that_blocks_a_runtime() {
+    within_a_minute(|| {
+        let runtime = Builder::new_current_thread().build().unwrap();
+        let mutex = leak(async_tas::Mutex::new(()));
+        let take = leak(move || mutex.lock().map(crate::support::locks::erase).boxed());
+        runtime
+            .block_on(async { futures::executor::block_on(futurelock(take, 3, in_a_combinator)) });
+    });
+}
+
 /// A waiter that is skipped, and polled again, must not end up behind a future that came later.
 #[test]
 fn slow_waiter_is_not_lost_behind_a_later_parked_one() {

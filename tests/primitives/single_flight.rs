@@ -55,19 +55,21 @@ fn exactly_one_heir_follows_each_call_that_is_cancelled_fails_or_panics() {
             started.borrow_mut().push(i);
             let _ = gate.await;
             match i {
-                1 => Err("failed"),
-                2 => resume_unwind(Box::new(())),
+                5 => Err("failed"),
+                1 => resume_unwind(Box::new(())),
                 _ => Ok(i),
             }
         });
         (Some(Task::asleep(call)), Some(go))
     };
     let mut callers: Vec<_> = (0..6).map(caller).collect();
-    for i in 0..4 {
-        for (task, _) in &mut callers[i..] {
-            assert!(task.as_mut().unwrap().run().is_none());
+    // The newest follows a call that is cancelled, and the oldest any other.
+    let heirs = [0, 5, 1, 2];
+    for (turn, i) in heirs.into_iter().enumerate() {
+        for task in callers.iter_mut().filter_map(|(task, _)| task.as_mut()) {
+            assert!(task.run().is_none());
         }
-        assert!(started.borrow().iter().copied().eq(0..=i));
+        assert_eq!(*started.borrow(), heirs[..=turn]);
         // Those that fail or panic are kept: the takeover must not wait for their drop.
         let (task, go) = &mut callers[i];
         task.take_if(|_| i == 0);
@@ -79,14 +81,14 @@ fn exactly_one_heir_follows_each_call_that_is_cancelled_fails_or_panics() {
                 Some(None),
                 Some(Some(Err("failed"))),
                 None,
-                Some(Some(Ok(3)))
-            ][i]
+                Some(Some(Ok(2)))
+            ][turn]
         );
     }
     assert!(
         callers
-            .drain(4..)
-            .all(|(task, _)| task.unwrap().wait() == Ok(3))
+            .drain(3..5)
+            .all(|(task, _)| task.unwrap().wait() == Ok(2))
     );
     assert!(flights.is_empty());
 }

@@ -16,6 +16,9 @@ pub type Held = Box<dyn Send>;
 /// Makes a future that takes the one thing there is.
 pub type Take = &'static (dyn Fn() -> BoxFuture<'static, Held> + Sync);
 
+/// Takes it without waiting.
+pub type Try = &'static (dyn Fn() -> Option<Held> + Sync);
+
 pub fn leak<T>(value: T) -> &'static T {
     Box::leak(Box::new(value))
 }
@@ -63,6 +66,36 @@ pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
     check(
         leak(move || semaphore.acquire().map(erase).boxed()),
         leak(move || semaphore.clone().acquire_many_owned(100).map(erase).boxed()),
+    );
+}
+
+/// Gives a way to wait for the one thing there is, and each way to try for it.
+pub fn for_each_try(check: impl Fn(Take, Try)) {
+    macro_rules! check {
+        ($thing:expr, $take:ident, $try:ident, $try_owned:ident $(, $argument:expr)?) => {
+            let [first, second] = [(); 2].map(|()| leak(Arc::new($thing)));
+            check(
+                leak(move || first.$take().map(erase).boxed()),
+                leak(move || first.$try($($argument)?).into_iter().next().map(erase)),
+            );
+            check(
+                leak(move || second.$take().map(erase).boxed()),
+                leak(move || second.clone().$try_owned($($argument)?).into_iter().next().map(erase)),
+            );
+        };
+    }
+    let one_reader = || RwLock::with_max_readers((), 1);
+    check!(Mutex::new(()), lock, try_lock, try_lock_owned);
+    check!(RwLock::new(()), write, try_write, try_write_owned);
+    check!(one_reader(), read, try_read, try_read_owned);
+    check!(Semaphore::new(1), acquire, try_acquire, try_acquire_owned);
+    check!(Names::new(1), acquire, try_acquire, try_acquire_owned);
+    check!(
+        Names::new(1),
+        acquire,
+        try_acquire_name,
+        try_acquire_name_owned,
+        0
     );
 }
 

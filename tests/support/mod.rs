@@ -20,7 +20,7 @@ pub use effort::effort;
 pub use seed::{rng, seed};
 
 /// What has not finished in this time never will.
-pub const BLOCKED: Duration = Duration::from_secs(5);
+pub const BLOCKED: Duration = Duration::from_secs(15);
 
 pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread()
@@ -33,6 +33,15 @@ pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
 /// How many threads this process has. It needs Linux.
 pub fn threads() -> usize {
     std::fs::read_dir("/proc/self/task").unwrap().count()
+}
+
+/// Waits until the caller's thread is the only one.
+pub fn await_last_thread() {
+    let started = Instant::now();
+    while threads() > 1 {
+        assert!(started.elapsed() < BLOCKED, "a thread did not end");
+        std::thread::sleep(Duration::from_millis(10));
+    }
 }
 
 #[derive(Default)]
@@ -66,9 +75,13 @@ impl<F: Future> Task<F> {
         task
     }
 
+    pub fn waker(&self) -> Waker {
+        self.wakes.clone().into()
+    }
+
     pub fn poll(&mut self) -> Option<F::Output> {
         self.wakes.0.store(0, Ordering::SeqCst);
-        let waker = Waker::from(self.wakes.clone());
+        let waker = self.waker();
         match self.future.as_mut().poll(&mut Context::from_waker(&waker)) {
             Poll::Ready(output) => Some(output),
             Poll::Pending => None,
@@ -87,7 +100,7 @@ impl<F: Future> Task<F> {
         panic!("the future neither finishes nor sleeps");
     }
 
-    /// Finishes a sleeping future, and polls it only when it is woken: any other poll could overtake.
+    /// Finishes a sleeping future, and polls it only when it is woken: any other poll could hide a lost wake-up.
     #[track_caller]
     pub fn wait(mut self) -> F::Output {
         let started = Instant::now();

@@ -1,6 +1,19 @@
 //! What a library that starts threads owes to its process, which may unload it or `fork`.
 
-#[cfg_attr(all(unix, not(any(miri, async_tas_loom))), path = "unix.rs")]
+#[cfg_attr(
+    all(
+        any(
+            target_os = "linux",
+            target_os = "android",
+            target_os = "freebsd",
+            target_os = "netbsd",
+            target_os = "illumos",
+            target_vendor = "apple"
+        ),
+        not(any(miri, async_tas_loom))
+    ),
+    path = "unix.rs"
+)]
 #[cfg_attr(all(windows, not(any(miri, async_tas_loom))), path = "windows.rs")]
 mod system;
 

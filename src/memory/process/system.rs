@@ -1,3 +1,3 @@
-//! For a system that neither unloads code nor forks, and for the checkers.
+//! For the checkers, and for systems on which this crate knows of no way to do it.
 
 pub(super) fn prepare() {}

@@ -57,20 +57,5 @@ fn stay_loaded() {
     }
     // SAFETY: the name is the loader's own, of a file that is loaded, so no initializer runs. The
     // handle is never closed, which keeps the file's count of users above 0.
-    unsafe { libc::dlopen(ours.dli_fname, libc::RTLD_LAZY | NOT_AGAIN) };
+    unsafe { libc::dlopen(ours.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
 }
-
-#[cfg(any(
-    target_os = "linux",
-    target_os = "android",
-    target_os = "freebsd",
-    target_vendor = "apple"
-))]
-const NOT_AGAIN: libc::c_int = libc::RTLD_NOLOAD;
-#[cfg(not(any(
-    target_os = "linux",
-    target_os = "android",
-    target_os = "freebsd",
-    target_vendor = "apple"
-)))]
-const NOT_AGAIN: libc::c_int = 0;

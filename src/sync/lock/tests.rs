@@ -97,7 +97,11 @@ fn nobody_moves_in_while_a_waiter_is_in_line() {
     let held = mutex.try_lock();
     let waiter = Task::asleep(mutex.lock());
     drop(held);
-    move_in(|| mutex.try_lock().unwrap());
+    await_barrier();
+    elsewhere(|| {
+        super::admit_residents_at_once();
+        drop(mutex.try_lock().unwrap());
+    });
     assert_eq!(elsewhere(|| drop(waiter.wait())).1, 0);
     // The line looks busy to an unlock that meets the watcher there.
     let started = Instant::now();

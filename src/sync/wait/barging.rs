@@ -60,8 +60,13 @@ impl Passes {
     }
 
     #[inline]
+    pub(super) fn are_left(&self) -> bool {
+        self.left.load(Relaxed) > 0
+    }
+
+    #[inline]
     pub(super) fn spend<G>(&self, take: impl FnOnce() -> Option<G>) -> Option<G> {
-        let grant = (self.left.load(Relaxed) > 0).then(take)??;
+        let grant = self.are_left().then(take)??;
         self.left.fetch_sub(1, Relaxed);
         Some(grant)
     }

@@ -1,5 +1,6 @@
 //! Waiting on a plain thread.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
@@ -24,6 +25,22 @@ impl Drop for Repay {
     }
 }
 
+thread_local!(static IS_POLLING: Cell<bool> = const { Cell::new(false) });
+
+/// Whether the caller is being polled by [`block_on`].
+#[allow(dead_code, reason = "only a paused clock needs to know")]
+pub(super) fn is_under_way() -> bool {
+    IS_POLLING.get()
+}
+
+struct Polling(bool);
+
+impl Drop for Polling {
+    fn drop(&mut self) {
+        IS_POLLING.set(self.0);
+    }
+}
+
 /// Parks this thread until `poll` is ready.
 pub(in crate::sync) fn block_on<T>(mut poll: impl FnMut(&mut Context<'_>) -> Poll<T>) -> T {
     thread_local! {
@@ -33,7 +50,7 @@ pub(in crate::sync) fn block_on<T>(mut poll: impl FnMut(&mut Context<'_>) -> Pol
     let waker = WAKER
         .try_with(Waker::clone)
         .unwrap_or_else(|_| Arc::new(Unpark(thread::current())).into());
-    let mut owed = None;
+    let (mut owed, _polling) = (None, Polling(IS_POLLING.replace(true)));
     loop {
         if let Poll::Ready(value) = poll(&mut Context::from_waker(&waker)) {
             return value;

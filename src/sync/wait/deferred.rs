@@ -8,6 +8,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::task::Waker;
 
 use super::rules::{Host, Micros};
+use super::runtime;
 use super::watcher::{self, Order};
 use crate::trace::Origin;
 
@@ -17,6 +18,8 @@ const BATCH: usize = 32;
 pub(super) struct Deferred {
     /// The tick that the line needs after the change.
     pub(super) order: Option<Order>,
+    /// Whether ticks have been told to wait for these wake-ups.
+    pub(super) is_counted: bool,
     /// Most changes wake one waiter or none, and have nothing else to do.
     first: Option<Waker>,
     /// `run` takes it, so no other path needs code to drop it.
@@ -87,6 +90,13 @@ impl Deferred {
         let to_wake = &mut self.more().to_wake;
         to_wake.reserve(BATCH.saturating_sub(to_wake.len()));
         to_wake.push(waker);
+    }
+
+    /// Whether a tick could come before these wake-ups are delivered. Ticks wait for a worker of
+    /// tokio's that is held up, so a single one from there need not be counted.
+    #[inline]
+    pub(super) fn may_be_slow(&self) -> bool {
+        self.first.is_some() && (self.more.is_some() || !runtime::is_pool_thread())
     }
 
     /// Does all but the order.

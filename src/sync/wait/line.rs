@@ -48,14 +48,21 @@ fn try_to_pass<G>(
     take: impl FnOnce() -> Option<G>,
 ) -> Option<G> {
     let supply = Some(look()).filter(|&supply| supply >= demand as usize)?;
-    if !shared.can_spare(demand, supply) && !shared.has_knock() {
+    if shared.can_spare(demand, supply) {
+        return take();
+    }
+    if shared.passes.are_left() {
+        // A waker may panic, so this cannot wait until there is a grant.
+        if !shared.is_content() {
+            shared.change(Some(look), move |state, _, _| state.queue.passed(demand));
+        }
+        return shared.passes.spend(take);
+    }
+    if !shared.has_knock() {
         shared.change(Some(look), |state, _, _| state.queue.knock());
     }
     // A waiter that was being served has been counted twice, but is not any more.
-    match shared.can_spare(demand, look()) {
-        true => take(),
-        false => shared.passes.spend(take),
-    }
+    shared.can_spare(demand, look()).then(take)?
 }
 
 /// A caller's reference to a resource, and how much of it the caller wants.

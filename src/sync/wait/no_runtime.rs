@@ -47,7 +47,7 @@ impl Lap {
         Self
     }
 
-    pub(super) fn is_over(&mut self) -> bool {
-        true
+    pub(super) fn go_on(self) -> Option<Self> {
+        None
     }
 }

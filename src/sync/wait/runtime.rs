@@ -4,7 +4,7 @@
 //! go to a queue that tokio serves seldom, and the line would then wait for each witness in it. Under a
 //! paused clock the watcher has no part at all, so that no real time enters.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::pin::pin;
 use std::sync::{Arc, Mutex, Weak};
 use std::task::{Context, Wake, Waker};
@@ -13,18 +13,19 @@ use std::time::{Duration, Instant};
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::{AbortHandle, yield_now};
 
+use super::blocking;
 use super::rules::{Delay, Micros};
-use super::watcher::{GROWTH, Reminder, TICK};
+use super::watcher::{GROWTH, Reminder, STALLED, TICK};
 use crate::memory::shim;
 
-/// If a tick's task has not run by then, the watcher ticks by itself. The manual states it, and the next.
-const STALLED: Micros = 100_000;
-/// The longest that a first tick waits for a worker that is in one poll.
+/// The longest that a first tick waits for a worker that is in one poll. The manual states it.
 const LONGEST_POLL: Micros = 1_000_000;
 
 thread_local! {
     /// Whether this thread has run a task of a multi-threaded runtime, whose clock cannot pause.
     static IS_POOL_THREAD: Cell<bool> = const { Cell::new(false) };
+    /// On the watcher's thread, workers for whose poll a tick has waited in vain. No other does so.
+    static STUCK: RefCell<Vec<(usize, Progress)>> = const { RefCell::new(Vec::new()) };
     /// How often a [`Lap`] that began on this thread has ended.
     static LAPS: Cell<u8> = const { Cell::new(0) };
 }
@@ -49,6 +50,8 @@ impl Place {
         IS_POOL_THREAD.set(is_pool && tokio::task::try_id().is_some());
         let stage = Stage::Due;
         match !is_pool && clock_stands_still() {
+            // Its tasks will not run until this thread's blocking call has ended.
+            true if blocking::is_under_way() => Self::Nowhere,
             true => Self::Paused(Runtime { handle, stage }),
             false => Self::Running(Runtime { handle, stage }),
         }
@@ -88,9 +91,13 @@ impl Runtime {
         let (busy, waited) = match std::mem::replace(&mut self.stage, Stage::Spawned) {
             Stage::Due if is_watched => (self.busy_workers(reminder.alarm.delay), 0),
             Stage::AwaitsWorkers { mut busy, waited } if is_watched => {
-                busy.retain(|&(worker, then)| {
-                    waited < LONGEST_POLL && self.progress(worker) == then
-                });
+                busy.retain(|&(worker, then)| self.progress(worker) == then);
+                if waited >= LONGEST_POLL {
+                    STUCK.with_borrow_mut(|stuck| {
+                        stuck.retain(|(worker, _)| busy.iter().all(|(it, _)| it != worker));
+                        stuck.append(&mut busy);
+                    });
+                }
                 (busy, waited)
             }
             // The next alarm is then set for this runtime too. Its witnesses grow slowly in number.
@@ -125,10 +132,11 @@ impl Runtime {
             && self.handle.runtime_flavor() != RuntimeFlavor::CurrentThread
             && metrics.num_alive_tasks() > 0;
         let workers = (0..metrics.num_workers()).filter(|_| may_hide_the_head);
-        let is_unparked = |(_, (parks, _)): &(_, Progress)| parks % 2 == 0;
+        let is_busy =
+            |it: &(_, Progress)| it.1.0 % 2 == 0 && !STUCK.with_borrow(|all| all.contains(it));
         workers
             .map(|it| (it, self.progress(it)))
-            .filter(is_unparked)
+            .filter(is_busy)
             .collect()
     }
 
@@ -242,7 +250,11 @@ impl Drop for Tick {
             .as_ref()
             .is_none_or(|it| it.strong_count() > 0);
         if let Some(reminder) = self.reminder.take().filter(|_| is_wanted) {
-            reminder.post(TICK);
+            Reminder {
+                waited: STALLED,
+                ..reminder
+            }
+            .post(TICK);
         }
     }
 }
@@ -279,9 +291,9 @@ impl Lap {
         }
     }
 
-    /// For each poll of the witness.
-    pub(super) fn is_over(&mut self) -> bool {
-        self.polls_left = self.polls_left.saturating_sub(1);
-        self.polls_left == 0 || self.began != LAPS.get()
+    /// For each poll of the witness. `None` once the lap is over.
+    pub(super) fn go_on(self) -> Option<Self> {
+        let polls_left = self.polls_left.checked_sub(1)?;
+        (self.began == LAPS.get()).then_some(Self { polls_left, ..self })
     }
 }

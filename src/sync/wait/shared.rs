@@ -224,7 +224,7 @@ impl Shared {
     #[inline(never)]
     pub(super) fn claim(
         &self,
-        ticket: Ticket,
+        (ticket, is_in_a_round): (Ticket, bool),
         task: &mut Option<Waker>,
         (look, take): (Look<'_>, &mut dyn FnMut() -> bool),
         deferred: &mut Deferred,
@@ -233,7 +233,7 @@ impl Shared {
             return Verdict::Sleep;
         };
         self.serve(combiner, Some(look), deferred, |state, passes, host| {
-            let verdict = state.queue.poll(ticket, host);
+            let verdict = state.queue.poll(ticket, is_in_a_round, host);
             if verdict == Verdict::Take && take() {
                 state.queue.served(ticket, host);
                 state
@@ -250,6 +250,7 @@ impl Shared {
         if let Some(order) = deferred.order {
             watcher::arrange(self, order);
         }
+        let _delivery = deferred.is_counted.then(|| self.alarms.delivery());
         deferred.run();
     }
 
@@ -325,6 +326,9 @@ impl Shared {
             self.is_final.store(true, Ordering::Release);
         }
         let wanted = state.queue.settle(deferred);
+        if deferred.may_be_slow() && !std::mem::replace(&mut deferred.is_counted, true) {
+            self.alarms.expect_delivery();
+        }
         let owed = state.queue.owed();
         self.owed.store(owed, Ordering::Relaxed);
         let flags = match owed > 0 && state.is_set_for == Some(process::forks()) {
@@ -358,7 +362,7 @@ impl Shared {
                 .filter(|it| is_new(it.alarm) && !is_new(alarm));
             deferred.order = earlier.or(Some(Order {
                 alarm,
-                is_mixed: state.is_mixed,
+                is_mixed: state.is_mixed || state.home.is_some_and(|it| it != shim::this_thread()),
             }));
         }
         (usize::from(is_occupied) * OCCUPIED)

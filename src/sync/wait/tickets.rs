@@ -66,7 +66,7 @@ impl<V> TicketMap<V> {
         self.row.push_back((ticket, Some(value)));
         if is_older {
             self.move_last_to_its_place();
-        } else if self.row.len() == KEPT_PLACES {
+        } else if self.row.len() >= KEPT_PLACES && self.row.len().is_power_of_two() {
             self.tidy_below = u32::MAX;
         }
     }

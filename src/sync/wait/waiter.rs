@@ -207,13 +207,10 @@ impl<H: Handle> Waiter<H> {
     ) -> Option<O> {
         let (handle, ticket) = self.handle.as_ref().zip(self.ticket)?;
         let (shared, look) = (handle.line().shared()?, || handle.supply());
-        if let Duty::GoesRound(lap) = &mut self.duty {
-            if !lap.is_over() {
-                cx.waker().wake_by_ref();
-                return None;
-            }
-        }
-        self.duty = Duty::None;
+        let lap = match std::mem::replace(&mut self.duty, Duty::None) {
+            Duty::GoesRound(lap) => lap.go_on(),
+            _ => None,
+        };
         if shared.is_final() {
             return own(handle, take(handle)?);
         }
@@ -228,13 +225,18 @@ impl<H: Handle> Waiter<H> {
             grant = take(handle);
             grant.is_some()
         };
-        let verdict = shared.claim(ticket, &mut task, (&look, &mut take), &mut deferred);
+        let verdict = shared.claim(
+            (ticket, lap.is_some()),
+            &mut task,
+            (&look, &mut take),
+            &mut deferred,
+        );
         // Wakers' code may panic, so the grant gets its owner first.
         let held = grant.and_then(|grant| own(handle, grant));
         shared.finish(&mut deferred);
         match verdict {
             Verdict::GoRound => {
-                self.duty = Duty::GoesRound(Lap::begin());
+                self.duty = Duty::GoesRound(lap.unwrap_or_else(Lap::begin));
                 cx.waker().wake_by_ref();
             }
             Verdict::Testified => self.duty = Duty::HasTestified,

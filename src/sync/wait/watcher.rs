@@ -1,10 +1,10 @@
 //! Sees to the ticks that lines ask for, and to the events about skipped waiters.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::rules::{Alarm, Delay, Micros};
+use super::rules::{Alarm, Delay, LAST_PROBE, Micros};
 use super::runtime::{self, Place, Runtime};
 use super::shared::Shared;
 use crate::memory::background::{Background, Job};
@@ -13,11 +13,13 @@ use crate::memory::shim::{self, unmodelled};
 use crate::trace::Origin;
 
 /// It is far above the time that an idle executor takes to poll a task that was woken, and still short
-/// beside most timeouts. The manual states it, and the next two.
+/// beside most timeouts. The manual states it, and the next three.
 pub(super) const TICK: Micros = 2000;
 /// The longest gap between probes in real time, unless it would mean more than one each [`PROBE_PACE`].
 const LONGEST_PROBE: Micros = 64_000;
 const PROBE_PACE: Micros = 1000;
+/// The longest that a tick waits for a wake-up to be delivered, or for its task to run.
+pub(super) const STALLED: Micros = if cfg!(async_tas_loom) { 0 } else { 100_000 };
 /// How many times as many witnesses each tick wakes. They come in a few ticks, but not as a herd.
 pub(super) const GROWTH: usize = 4;
 
@@ -25,7 +27,7 @@ pub(super) const GROWTH: usize = 4;
 #[derive(Clone, Copy)]
 pub(super) struct Order {
     pub(super) alarm: Option<Alarm>,
-    /// Whether its waiters came from more than one thread.
+    /// Whether any of its waiters is on another thread than this.
     pub(super) is_mixed: bool,
 }
 
@@ -33,6 +35,8 @@ pub(super) struct Order {
 pub(super) struct Alarms {
     /// One of the values below. Those of the watcher are raised at each `fork`, which loses its alarms.
     keeper: unmodelled::AtomicUsize,
+    /// The threads that have yet to wake waiters whom the rules take to be awake.
+    deliveries: unmodelled::AtomicUsize,
     timer: runtime::Timer,
     watcher: &'static Background<Reminder>,
 }
@@ -49,9 +53,28 @@ impl Alarms {
         let watcher = super::tests::WATCHER.get().unwrap_or(watcher);
         Self {
             keeper: unmodelled::AtomicUsize::new(NOBODY),
+            deliveries: unmodelled::AtomicUsize::new(0),
             timer: Default::default(),
             watcher,
         }
+    }
+
+    /// For the combiner, who then keeps a [`delivery`](Self::delivery) until it has woken them.
+    #[inline]
+    pub(super) fn expect_delivery(&self) {
+        self.deliveries.fetch_add(1, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn delivery(&self) -> impl Drop {
+        struct Delivery<'a>(&'a Alarms);
+
+        impl Drop for Delivery<'_> {
+            fn drop(&mut self) {
+                self.0.deliveries.fetch_sub(1, Release);
+            }
+        }
+        Delivery(self)
     }
 
     /// Whether there is nothing to [`arrange`]. A line that `is_fresh` may be on a paused clock by now.
@@ -94,15 +117,20 @@ pub(super) fn arrange(line: &Arc<Shared>, Order { alarm, is_mixed }: Order) {
         line: Arc::downgrade(line),
         alarm,
         runtime,
+        waited: 0,
     };
     let (runtime, mut delay) = match place {
-        Place::Paused(runtime) if !is_mixed => {
+        Place::Paused(runtime) if !is_mixed && alarm.delay < Delay::Later(LAST_PROBE) => {
             let is_set = !alarm.is_new && keeper == PAUSED_RUNTIME;
             alarms.keeper.store(PAUSED_RUNTIME, Relaxed);
             return runtime.tick_in_virtual_time(reminder(None), &alarms.timer, is_set);
         }
-        // Other threads go by real time, and need their tick even if this runtime is never run again.
-        Place::Paused(runtime) => (None, runtime.hold_clock_for(reminder(None))),
+        // Other threads go by real time, and need their tick even if this runtime is never run again. And
+        // probes without end would keep its clock running while it waits for something real.
+        Place::Paused(runtime) => {
+            alarms.timer.cancel();
+            (None, runtime.hold_clock_for(reminder(None)))
+        }
         Place::Running(runtime) => (Some(runtime), alarm.delay.micros()),
         Place::Nowhere => (None, alarm.delay.micros()),
     };
@@ -127,6 +155,8 @@ pub(super) struct Reminder {
     pub(super) line: Weak<Shared>,
     pub(super) alarm: Alarm,
     pub(super) runtime: Option<Runtime>,
+    /// How long the watcher has put it off.
+    pub(super) waited: Micros,
 }
 
 impl Reminder {
@@ -173,6 +203,13 @@ impl Job for Reminder {
         };
         // The favourite may be what keeps its runtime from running the tick.
         line.passes.preempt();
+        let for_runtime = WATCHER_FOR_RUNTIME + 2 * process::forks();
+        let has_better = self.runtime.is_none() && line.alarms.keeper.load(Relaxed) == for_runtime;
+        if (has_better || line.alarms.deliveries.load(Acquire) > 0) && self.waited < STALLED {
+            let delay = if has_better { STALLED } else { TICK };
+            self.waited += delay;
+            return self.post(delay);
+        }
         match self.runtime.take() {
             Some(runtime) => runtime.remind(self, line.is_watched()),
             None => self.tick_here(GROWTH),

@@ -5,6 +5,7 @@ mod blocks;
 mod comb;
 mod consensus;
 mod faults;
+mod line;
 mod lock;
 mod reduction;
 mod resident;

@@ -24,8 +24,9 @@ mod ticks;
 
 use std::mem;
 
-use super::tickets::{Ticket, TicketMap};
-pub(crate) use ticks::{Alarm, Delay};
+pub(crate) use super::tickets::Ticket;
+use super::tickets::TicketMap;
+pub(crate) use ticks::{Alarm, Delay, LAST_PROBE};
 
 pub(crate) use crate::memory::shim::Micros;
 
@@ -321,23 +322,26 @@ impl<H: Host> Queue<H> {
         self.ticks.newcomer(H::TICK, false);
     }
 
-    /// For a waiter that is polled, and is able to act on the verdict.
+    /// For a waiter that is polled, and is able to act on the verdict. It may know that it `is_in_a_round`
+    /// still.
     #[inline(always)]
-    pub(crate) fn poll(&mut self, ticket: Ticket, host: &mut H) -> Verdict {
+    pub(crate) fn poll(&mut self, ticket: Ticket, is_in_a_round: bool, host: &mut H) -> Verdict {
         match self.is_admitted(ticket) {
             true => Verdict::Take,
-            false => self.examine(ticket, host),
+            false => self.examine(ticket, is_in_a_round, host),
         }
     }
 
     #[cold]
-    fn examine(&mut self, ticket: Ticket, host: &mut H) -> Verdict {
+    fn examine(&mut self, ticket: Ticket, is_in_a_round: bool, host: &mut H) -> Verdict {
         self.hear(ticket, host);
         let mut verdict = Verdict::Sleep;
         let state = self.waiting.get_mut(ticket).map(|entry| &entry.state);
         if let Some(&State::Witness { woken, .. }) = state {
             if !self.ticks.can_stall && !self.head_is_overdue(woken) {
                 self.review_least(ticket);
+            } else if is_in_a_round {
+                verdict = Verdict::GoRound;
             } else if let Some(entry) = self.waiting.get_mut(ticket).filter(|it| it.rounds < ROUNDS)
             {
                 entry.rounds += 1;
@@ -406,6 +410,12 @@ impl<H: Host> Queue<H> {
     /// For a caller that is kept out by the line alone, and will not wait.
     pub(crate) fn knock(&mut self) {
         self.ticks.newcomer(H::TICK, true);
+    }
+
+    /// For a caller that has passed the line. A head that is asleep is woken, so that it can object.
+    pub(crate) fn passed(&mut self, demand: u32) {
+        self.least = self.least.min(demand.into());
+        self.ticks.newcomer(H::TICK, self.has_knock());
     }
 
     /// Wakes everyone and forgets them, for a thing of which there is now enough for all.

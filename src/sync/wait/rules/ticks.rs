@@ -5,8 +5,8 @@ use std::mem;
 use super::{Entry, Host, Micros, Queue, State};
 use crate::sync::wait::tickets::Ticket;
 
-/// The limit of rule 2's gaps, a day. A driver may well come sooner.
-const LONGEST_PROBE: Micros = 24 * 3600 * 1_000_000;
+/// The limit of rule 2's gaps, an hour. A driver may well come sooner.
+pub(crate) const LAST_PROBE: Micros = 3600 * 1_000_000;
 
 /// Why a tick is needed, and when. The lesser is the more urgent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -167,7 +167,7 @@ impl<H: Host> Queue<H> {
         match self.head()?.1.silent_since() {
             None if matches!(need, Delay::Later(_)) && asked != Some(need) => {}
             None => {
-                self.ticks.probe = LONGEST_PROBE.min(2 * self.ticks.probe);
+                self.ticks.probe = LAST_PROBE.min(2 * self.ticks.probe);
                 self.summon(1, host);
             }
             Some(_) if self.head_is_overdue(now) => {
@@ -206,7 +206,7 @@ impl<H: Host> Queue<H> {
         );
         let fits = |(_, it): (_, &mut Entry<H>)| it.is_asleep() && u64::from(it.demand) <= free;
         if is_head && !self.waiting.iter_mut().any(fits) {
-            self.least = self.least.max(free + 1);
+            self.least = self.least.max(free.saturating_add(1));
         }
     }
 
@@ -262,7 +262,7 @@ impl<H: Host> Queue<H> {
         }
         self.ticks.has_knock = false;
         if self.kept == 0 {
-            self.least = self.least.max(self.free + 1);
+            self.least = self.least.max(self.free.saturating_add(1));
         }
     }
 }

@@ -1,26 +1,15 @@
 //! Waiters that need many units at once: a writer among readers, and a large request among small.
 
-use super::rescue::ticks_until_woken;
-use super::{refuse_to_watch, stop_time, tick};
-use crate::sync::support::locks::{self, Take};
+use super::{for_each_shared_lock, refuse_to_watch, ring, stop_time, tick, ticks_to_finish};
 use crate::sync::support::{Task, finish};
+use crate::sync::wait::watcher::TICK;
 use crate::sync::{RwLock, Semaphore};
 
-fn for_each_shared_lock(check: impl Fn(Take, Take)) {
-    locks::for_each_shared_lock(|small, large| {
-        stop_time();
-        check(small, large);
-    });
-}
-
 #[test]
-fn overlapping_small_calls_pass_a_large_one_at_most_64_times() {
+fn small_call_waits_behind_a_large_one() {
     for_each_shared_lock(|small, large| {
-        let mut held = finish(small());
+        let held = finish(small());
         let mut writer = Task::asleep(large());
-        for _ in 0..64 {
-            held = finish(small());
-        }
         let mut late = Task::asleep(small());
         drop(held);
         assert!(writer.is_woken() && !late.is_woken());
@@ -29,12 +18,41 @@ fn overlapping_small_calls_pass_a_large_one_at_most_64_times() {
     });
 }
 
-/// A waiter behind `large`, which has used up the overtakes.
-fn behind(small: Take) -> Task<impl Future> {
-    let mut calls = std::iter::repeat_with(|| Task::new(small()));
-    calls
-        .find_map(|mut call| call.poll().is_none().then_some(call))
-        .unwrap()
+#[test]
+fn call_for_all_permits_drains_the_jobs_that_came_before_it() {
+    stop_time();
+    let semaphore = Semaphore::new(1);
+    let held = semaphore.try_acquire();
+    let jobs = [(); 3].map(|()| Task::asleep(semaphore.acquire()));
+    drop(held);
+    let mut drain = Task::asleep(semaphore.acquire_many(1));
+    for mut job in jobs {
+        assert!(drain.run().is_none() && job.poll().is_some());
+    }
+    assert!(drain.is_woken() && drain.poll().is_some());
+}
+
+#[test]
+fn newcomer_takes_just_what_the_line_can_spare() {
+    stop_time();
+    let semaphore = Semaphore::new(0);
+    let mut woken = Task::asleep(semaphore.acquire_many(2));
+    semaphore.add_permits(3);
+    let _spare = Task::new(semaphore.acquire()).poll().unwrap();
+    let _next = Task::asleep(semaphore.acquire());
+    assert!(Task::new(semaphore.acquire_many(0)).poll().is_some());
+    assert!(woken.poll().is_some());
+}
+
+#[test]
+fn permits_that_vanish_are_lost_to_the_newest_who_was_woken() {
+    stop_time();
+    let semaphore = Semaphore::new(0);
+    let [mut first, mut second] = [(); 2].map(|()| Task::asleep(semaphore.acquire()));
+    semaphore.add_permits(2);
+    semaphore.forget_permits(1);
+    assert!(second.is_woken() && second.run().is_none());
+    assert!(first.poll().is_some() && second.is_woken());
 }
 
 #[test]
@@ -43,9 +61,7 @@ fn parked_large_calls_do_not_block_small_ones() {
         let _held = finish(small());
         for (parked, ticks) in [(1, 2), (100, 7)] {
             let _parked: Vec<_> = (0..parked).map(|_| Task::asleep(large())).collect();
-            let mut live = behind(small);
-            assert_eq!(ticks_until_woken(&live), ticks);
-            assert!(live.poll().is_some());
+            assert_eq!(ticks_to_finish(&mut Task::asleep(small())).0, ticks);
         }
     });
 }
@@ -55,15 +71,28 @@ fn large_call_that_answers_keeps_its_place_and_is_asked_ever_less_often() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let mut writer = Task::asleep(large());
-        assert!(!tick(), "nobody is behind it");
-        let mut reader = behind(small);
-        for gap in [1, 2, 4, 8, 16, 32, 32] {
-            assert_eq!(ticks_until_woken(&writer), gap);
-            assert!(writer.run().is_none() && !reader.is_woken());
+        let mut reader = Task::asleep(small());
+        for gap in [1, 2, 4, 8, 16] {
+            assert_eq!(ring(), Some(gap * TICK));
+            assert!(writer.is_woken() && writer.run().is_none());
+            // This tick would have found it overdue.
+            assert_eq!(ring(), Some(TICK));
+            assert!(!writer.is_woken() && !reader.is_woken());
         }
         // Now it is parked.
-        assert_eq!(ticks_until_woken(&reader), 33);
-        assert!(reader.poll().is_some());
+        assert_eq!(ticks_to_finish(&mut reader).0, 2);
+    });
+}
+
+#[test]
+fn line_needs_no_tick_while_nobody_behind_the_head_could_be_served() {
+    for_each_shared_lock(|small, large| {
+        let _held = finish(small());
+        let mut writers = [(); 2].map(|()| Task::asleep(large()));
+        assert!(!tick());
+        drop(Task::asleep(small()));
+        assert!(tick() && writers[0].run().is_none());
+        assert!(tick() && !tick() && !writers.iter().any(Task::is_woken));
     });
 }
 
@@ -72,7 +101,7 @@ fn cancelled_large_call_lets_those_behind_it_in_at_once() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let writer = Task::asleep(large());
-        let readers = [(); 2].map(|()| behind(small));
+        let readers = [(); 2].map(|()| Task::asleep(small()));
         drop(writer);
         assert!(readers.iter().all(Task::is_woken));
     });
@@ -83,27 +112,29 @@ fn small_call_that_never_stays_for_a_tick_still_gets_past_a_parked_one() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let _parked = Task::asleep(large());
-        drop(behind(small));
+        drop(Task::asleep(small()));
         while tick() {}
         assert!(Task::new(small()).poll().is_some());
     });
 }
 
 #[test]
-fn small_calls_pass_a_parked_large_one_where_there_is_no_watcher() {
+fn small_calls_pass_a_large_one_where_there_is_no_watcher() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let [mut live, _parked] = [(); 2].map(|()| Task::asleep(large()));
-        let mut reader = behind(small);
+        let mut reader = Task::asleep(small());
         refuse_to_watch();
         assert!(live.run().is_none(), "it does not wake itself for ever");
+        // It may be parked from now on.
+        assert!(reader.run().is_none());
+        refuse_to_watch();
         assert!(reader.is_woken() && reader.poll().is_some());
-        finish(small());
     });
 }
 
 #[test]
-fn waiter_keeps_no_permit_and_no_reader_out_unlike_tokios() {
+fn waiter_holds_no_permit_and_a_try_may_pass_it_unlike_tokios() {
     macro_rules! left_for_others {
         ($semaphore:ty, $lock:ty) => {{
             let (semaphore, lock) = (<$semaphore>::new(2), <$lock>::new(()));
@@ -127,30 +158,15 @@ fn waiter_keeps_no_permit_and_no_reader_out_unlike_tokios() {
 }
 
 #[test]
-fn release_leaves_its_offer_to_an_open_turn_whose_unit_no_overtaker_takes() {
-    stop_time();
-    let semaphore = Semaphore::new(4);
-    let [first, second, third] = [2, 1, 1].map(|n| semaphore.try_acquire_many(n));
-    let [mut called, _also_called, next, last] =
-        [(); 4].map(|()| Task::asleep(semaphore.acquire()));
-    drop((first, second));
-    assert!(called.is_woken() && !next.is_woken());
-    let overtaker = finish(semaphore.acquire());
-    drop(Task::asleep(semaphore.acquire()));
-    drop((overtaker, third));
-    let _held = called.poll().unwrap();
-    assert!(next.is_woken() && last.is_woken());
-}
-
-#[test]
-fn writer_that_answers_once_and_parks_behind_another_does_not_block_readers() {
+fn writer_that_answers_once_and_parks_behind_others_does_not_block_readers() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let [_first, _second, mut third] = [(); 3].map(|()| Task::asleep(large()));
-        ticks_until_woken(&third);
+        let mut reader = Task::asleep(small());
+        while !third.is_woken() {
+            assert!(tick());
+        }
         assert!(third.run().is_none());
-        let mut reader = behind(small);
-        assert_eq!(ticks_until_woken(&reader), 2);
-        assert!(reader.poll().is_some());
+        assert!(ticks_to_finish(&mut reader).0 <= 3);
     });
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 
-use super::{for_each_lock, stop_time};
+use super::{for_each_lock, stop_time, tick};
 use crate::sync::support::{Task, finish};
-use crate::sync::{Lock, LockOwned, Mutex, OnceCell};
+use crate::sync::{Lock, LockOwned, Mutex, OnceCell, Semaphore};
 
 #[test]
 fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {
@@ -40,7 +40,7 @@ fn waiters_sleep_and_are_served_one_a_release_in_order() {
         let mut held = finish(take());
         let mut waiters: Vec<_> = (0..100).map(|_| Task::asleep(take())).collect();
         for next in 0..waiters.len() {
-            assert!(!waiters.iter().any(Task::is_woken));
+            assert!(!waiters[next..].iter().any(Task::is_woken));
             drop(held);
             assert!(waiters[next].is_woken());
             held = waiters[next].poll().unwrap();
@@ -74,15 +74,15 @@ fn waiter_that_moves_is_woken_in_its_new_task() {
 }
 
 #[test]
-fn waiter_that_is_polled_without_a_wake_up_may_take_a_free_thing() {
+fn neither_a_newcomer_nor_a_waiter_that_is_polled_early_passes_one_that_is_woken() {
     for_each_lock(|take| {
         let held = finish(take());
         let [mut first, mut second] = [(); 2].map(|()| Task::asleep(take()));
         drop(held);
-        let held = second.poll().unwrap();
-        assert!(first.run().is_none());
-        drop(held);
-        assert!(first.is_woken() && first.poll().is_some());
+        let mut third = Task::asleep(take());
+        assert!(second.run().is_none() && first.poll().is_some());
+        assert!(third.run().is_none() && second.is_woken() && second.poll().is_some());
+        assert!(third.is_woken() && third.poll().is_some());
     });
 }
 
@@ -110,6 +110,7 @@ fn waker_may_own_another_waiter() {
     waiter = mutex.lock();
     sleep_with_last_owner(&mut waiter);
     held.take();
+    assert!(tick());
     assert!(Task::new(waiter).poll().is_some());
 }
 
@@ -140,12 +141,27 @@ fn panic_in_a_waker_leaks_no_grant_and_leaves_the_line_working() {
         sleep_with_bad_waker(&mut unlucky);
         drop(held);
         assert!(catch_unwind(AssertUnwindSafe(|| finish(unlucky))).is_err());
-        assert!(Task::new(take()).poll().is_some());
         let held = woken.poll().unwrap();
         let mut next = Task::asleep(take());
         drop(held);
         assert!(next.is_woken() && next.poll().is_some());
     });
+}
+
+#[test]
+fn panic_in_a_waker_that_a_claim_wakes_leaks_no_permit() {
+    stop_time();
+    let semaphore = Semaphore::new(0);
+    let (_parked, mut live) = (
+        Task::asleep(semaphore.acquire_many(3)),
+        Task::asleep(semaphore.acquire()),
+    );
+    semaphore.add_permits(2);
+    assert!(tick() && tick() && live.poll().is_none() && live.poll().is_none());
+    let mut unlucky = semaphore.acquire();
+    sleep_with_bad_waker(&mut unlucky);
+    assert!(catch_unwind(AssertUnwindSafe(|| live.poll())).is_err());
+    assert_eq!(semaphore.available_permits(), 2);
 }
 
 #[test]

@@ -7,8 +7,8 @@ use super::{refuse_to_watch, stop_time, tick};
 use crate::sync::Semaphore;
 use crate::sync::support::{Task, effort, rng};
 
-/// The most ticks that a turn is kept, a probe put off, and a run of parked waiters swept in.
-const ENOUGH_TICKS: usize = 64 + 32 + 16;
+/// A waiter's patience can be waited out for the head, and again for those behind it.
+const ENOUGH_TICKS: usize = 2 * 250 + 32;
 
 fn live_waiter_is_served_after_a_random_history(rng: &mut SmallRng) {
     let (permits, has_watcher) = (rng.random_range(1..=6), rng.random_ratio(9, 10));
@@ -68,7 +68,7 @@ fn live_waiter_is_served_after_a_random_history(rng: &mut SmallRng) {
     };
     let is_served = |_| {
         pass_time();
-        live.is_woken() && live.poll().is_some()
+        live.is_woken() && live.run().is_some()
     };
     assert!((0..ENOUGH_TICKS).any(is_served));
 }

@@ -1,26 +1,26 @@
-//! What the watcher does about waiters that do not take their turns, tick by tick.
+//! What ticks and witnesses do about waiters that do not answer, tick by tick.
 
-use super::{for_each_lock, refuse_to_watch, stop_time, tick};
-use crate::sync::support::{Task, finish, locks};
+use super::{for_each_lock, pass_time, refuse_to_watch, ring, stop_time, tick, ticks_to_finish};
+use crate::sync::support::locks::{Held, Take};
+use crate::sync::support::{Task, finish};
+use crate::sync::wait::watcher::TICK;
 use crate::sync::{Mutex, Names};
 
-pub(super) fn ticks_until_woken<F: Future>(task: &Task<F>) -> usize {
-    (0..)
-        .take_while(|_| !task.is_woken())
-        .inspect(|_| assert!(tick()))
-        .count()
+type Call = Task<futures::future::BoxFuture<'static, Held>>;
+
+fn sleepers(take: Take, count: usize) -> Vec<Call> {
+    (0..count).map(|_| Task::asleep(take())).collect()
 }
 
 #[test]
 fn ticks_to_reach_a_live_waiter_grow_with_the_logarithm_of_the_parked() {
     for_each_lock(|take| {
-        for (parked, ticks) in [(0, 0), (1, 1), (2, 1), (3, 2), (100, 6), (10_000, 13)] {
+        for (parked, ticks) in [(0, 0), (1, 1), (2, 2), (3, 3), (100, 6), (10_000, 9)] {
             let held = finish(take());
-            let parked: Vec<_> = (0..parked).map(|_| Task::asleep(take())).collect();
+            let parked = sleepers(take, parked);
             let mut live = Task::asleep(take());
             drop(held);
-            assert_eq!(ticks_until_woken(&live), ticks);
-            assert!(live.poll().is_some());
+            assert_eq!(ticks_to_finish(&mut live).0, ticks);
             drop(parked);
             while tick() {}
         }
@@ -34,26 +34,45 @@ fn live_waiters_among_the_parked_do_not_each_cost_a_tick() {
         let (mut parked, mut live) = (Vec::new(), Vec::new());
         for _ in 0..100 {
             parked.push(Task::asleep(take()));
-            live.extend((0..10).map(|_| Task::asleep(take())));
+            live.extend(sleepers(take, 10));
         }
         drop(held);
-        let ticks: usize = live
-            .into_iter()
-            .map(|mut waiter| (ticks_until_woken(&waiter), waiter.poll().unwrap()).0)
-            .sum();
-        assert!(ticks <= 20, "{ticks}");
+        let mut ticks = 0;
+        while !live.is_empty() {
+            live.retain_mut(|waiter| !waiter.is_woken() || waiter.run().is_none());
+            ticks += usize::from(!live.iter().any(Task::is_woken) && tick());
+            assert!(ticks <= 20, "{} are left", live.len());
+        }
     });
 }
 
 #[test]
-fn turn_is_kept_for_a_whole_tick() {
+fn no_number_of_ticks_skips_a_waiter_that_is_polled_in_its_order() {
+    for_each_lock(|take| {
+        let mut held = finish(take());
+        let mut waiters = sleepers(take, 30);
+        while !waiters.is_empty() {
+            drop(held);
+            (0..1000).for_each(|_| _ = tick());
+            // Those behind may even be polled first, twice each.
+            for _ in 0..2 {
+                assert!(waiters[1..].iter_mut().all(|it| it.poll().is_none()));
+            }
+            held = waiters.remove(0).poll().unwrap();
+            assert!(waiters.iter_mut().all(|it| it.run().is_none()));
+        }
+    });
+}
+
+#[test]
+fn witness_skips_only_those_who_were_woken_before_its_tick_was_asked_for() {
     for_each_lock(|take| {
         let held = finish(take());
-        let [mut first, _parked, last] = [(); 3].map(|()| Task::asleep(take()));
+        let [mut first, _parked, mut last] = [(); 3].map(|()| Task::asleep(take()));
         drop(held);
-        // The second turn begins when the watcher is already on its way.
+        // The second is woken when the watcher is already on its way.
         assert!(first.poll().is_some());
-        assert_eq!(ticks_until_woken(&last), 2);
+        assert_eq!(ticks_to_finish(&mut last).0, 2);
     });
 }
 
@@ -63,29 +82,28 @@ fn parked_waiter_delays_others_once() {
         let held = finish(take());
         std::mem::forget(Task::asleep(take()));
         drop(held);
-        let ticks: usize = (0..2000)
-            .map(|_| {
-                let mut call = Task::new(take());
-                call.poll().map_or_else(|| ticks_until_woken(&call), |_| 0)
-            })
-            .sum();
-        assert_eq!(ticks, 1);
+        let wait = |mut call: Call| {
+            call.poll()
+                .map_or_else(|| ticks_to_finish(&mut call).0, |_| 0)
+        };
+        assert_eq!((0..2000).map(|_| wait(Task::new(take()))).sum::<usize>(), 1);
     });
 }
 
 #[test]
-fn skipped_waiter_is_first_again_and_gets_more_time() {
+fn skipped_waiter_is_first_again_and_may_be_silent_twice_as_long_up_to_half_a_second() {
     for_each_lock(|take| {
         let mut held = finish(take());
         let mut slow = Task::asleep(take());
-        for patience in [1, 2, 4, 8, 16, 32, 64, 64] {
+        for (ticks, stays_away) in [(1, 0), (3, 7), (21, 1000), (251, 0), (251, 0)] {
             let mut prompt = Task::asleep(take());
             drop(held);
             assert!(slow.is_woken());
-            assert_eq!(ticks_until_woken(&prompt), patience);
-            held = prompt.poll().unwrap();
+            let took;
+            (took, held) = ticks_to_finish(&mut prompt);
+            pass_time(stays_away * TICK);
+            assert!(took == ticks && slow.run().is_none(), "{took} for {ticks}");
             while tick() {}
-            assert!(slow.run().is_none());
         }
     });
 }
@@ -94,18 +112,17 @@ fn skipped_waiter_is_first_again_and_gets_more_time() {
 fn skipped_waiters_come_back_in_order_of_age() {
     for_each_lock(|take| {
         let held = finish(take());
-        let mut slow: Vec<_> = (0..7).map(|_| Task::asleep(take())).collect();
+        let mut slow = sleepers(take, 7);
         let mut live = Task::asleep(take());
         drop(held);
-        ticks_until_woken(&live);
-        let mut held = live.poll().unwrap();
+        let mut held = ticks_to_finish(&mut live).1;
         slow.push(Task::asleep(take()));
         for back in [3, 6, 0, 5, 1, 4, 2] {
             assert!(slow[back].run().is_none());
         }
         for next in 0..slow.len() {
             drop(held);
-            assert_eq!(slow.iter().position(Task::is_woken), Some(next));
+            assert_eq!(slow[next..].iter().position(Task::is_woken), Some(0));
             held = slow[next].poll().unwrap();
         }
     });
@@ -115,30 +132,47 @@ fn skipped_waiters_come_back_in_order_of_age() {
 fn patience_of_parked_waiters_does_not_add_up() {
     for_each_lock(|take| {
         let mut held = finish(take());
-        let mut erratic: Vec<_> = (0..100).map(|_| Task::asleep(take())).collect();
-        for _ in 0..10 {
+        let mut erratic = sleepers(take, 100);
+        for _ in 0..3 {
             let mut live = Task::asleep(take());
             drop(held);
-            assert!(ticks_until_woken(&live) <= 64 + 6);
-            held = live.poll().unwrap();
+            let ticks;
+            (ticks, held) = ticks_to_finish(&mut live);
+            assert!(ticks <= 2 * 250 + 8, "{ticks}");
+            pass_time(1000 * TICK);
             assert!(erratic.iter_mut().all(|task| task.run().is_none()));
         }
     });
 }
 
 #[test]
-fn watcher_rests_while_the_thing_is_held() {
+fn late_answer_lengthens_the_gap_until_ticks_find_all_well_or_skip() {
     for_each_lock(|take| {
         let held = finish(take());
-        let [_parked, mut live] = [(); 2].map(|()| Task::asleep(take()));
-        assert!(!tick());
+        let mut waiters = sleepers(take, 8);
         drop(held);
+        // The ticks stop when all have been woken, so the line has seen a silence of three.
+        while tick() {}
+        let held = waiters.remove(0).poll().unwrap();
+        assert!(waiters.iter_mut().all(|it| it.run().is_none()));
+        drop(held);
+        assert!(waiters.remove(0).poll().is_some());
+        assert_eq!(ring(), Some(6 * TICK));
+        // The next is parked.
+        assert_eq!(ring(), Some(3 * TICK));
+        assert!(waiters[1].run().is_some());
+        assert_eq!(ring(), Some(TICK));
+    });
+}
+
+#[test]
+fn watcher_rests_while_the_thing_is_held_and_while_nobody_is_behind() {
+    for_each_lock(|take| {
         let held = finish(take());
-        assert_eq!(ticks_until_woken(&live), 1);
-        assert!(live.run().is_none());
+        let [first, _second] = [(); 2].map(|()| Task::asleep(take()));
         assert!(!tick());
-        drop(held);
-        assert!(live.is_woken() && live.poll().is_some());
+        drop((first, held));
+        assert!(!tick());
     });
 }
 
@@ -150,8 +184,7 @@ fn parked_waiter_keeps_no_name_from_a_busy_pool() {
     let [_parked, mut next, mut last] = [(); 3].map(|()| Task::asleep(names.acquire()));
     drop((first, second));
     let _kept = next.poll().unwrap();
-    assert_eq!(ticks_until_woken(&last), 1);
-    assert!(last.poll().is_some());
+    assert_eq!(ticks_to_finish(&mut last).0, 1);
 }
 
 #[test]
@@ -169,72 +202,69 @@ fn object_may_move_or_go_before_its_tick() {
 }
 
 #[test]
-fn release_wakes_everyone_where_there_is_no_watcher() {
+fn release_wakes_everyone_as_a_witness_where_there_is_no_watcher_and_order_holds() {
     for_each_lock(|take| {
-        let mut held = finish(take());
-        let _parked: Vec<_> = (0..100).map(|_| Task::asleep(take())).collect();
-        for _ in 0..3 {
-            let mut live = Task::asleep(take());
-            drop(held);
+        let held = finish(take());
+        let _parked = sleepers(take, 100);
+        let mut live = sleepers(take, 3);
+        drop(held);
+        let mut served = Vec::new();
+        for i in (0..3).cycle().take(60) {
             refuse_to_watch();
-            assert!(live.is_woken());
-            held = live.poll().unwrap();
+            served.extend(
+                live[i]
+                    .is_woken()
+                    .then(|| live[i].poll())
+                    .flatten()
+                    .map(|_| i),
+            );
+            if served.contains(&i) {
+                live[i] = Task::new(Box::pin(std::future::pending()));
+            }
         }
+        assert_eq!(served, [0, 1, 2]);
     });
 }
 
 #[test]
-fn line_that_had_no_watcher_asks_for_one_again_just_when_it_has_emptied() {
-    locks::for_each_lasting_lock(|take| {
-        stop_time();
-        let held = finish(take());
-        let [parked, mut live] = [(); 2].map(|()| Task::asleep(take()));
-        drop(held);
-        refuse_to_watch();
-        let held = live.poll().unwrap();
-        let mut next = Task::asleep(take());
-        drop(held);
-        assert!(next.is_woken() && !tick());
-        drop((next.poll().unwrap(), parked));
-
-        let held = finish(take());
-        let [first, second] = [(); 2].map(|()| Task::asleep(take()));
-        drop(held);
-        assert!(first.is_woken());
-        assert_eq!(ticks_until_woken(&second), 1);
-    });
-}
-
-#[test]
-fn slow_executor_gets_no_wake_up_after_one_has_found_the_thing_held() {
-    for_each_lock(|take| {
-        let held = finish(take());
-        let mut slow: Vec<_> = (0..100).map(|_| Task::asleep(take())).collect();
-        drop(held);
-        let held = finish(take());
-        while tick() {}
-        assert!(slow.iter().all(Task::is_woken));
-        for polled in 0..50 {
-            assert!(slow[polled].run().is_none());
-            tick();
-            assert!(!slow[..=polled].iter().any(Task::is_woken));
-        }
-        // The other fifty turn out to be parked.
-        drop(held);
-        assert!(ticks_until_woken(&slow[0]) <= 2);
-        assert!(slow[0].poll().is_some());
-    });
-}
-
-#[test]
-fn caller_that_never_stays_for_a_tick_still_gets_past_a_parked_one() {
+fn caller_that_never_stays_for_a_tick_gets_past_a_parked_one_after_100_ms() {
     for_each_lock(|take| {
         let held = finish(take());
         let _parked = Task::asleep(take());
         drop(held);
-        assert!(tick());
-        drop(Task::asleep(take()));
-        assert!(tick());
+        let is_refused = |_: &usize| Task::new(take()).poll().is_none() && tick();
+        assert_eq!((0..1000).take_while(is_refused).count(), 51);
         assert!(Task::new(take()).poll().is_some());
+    });
+}
+
+/// The first waker of a batch runs the ticks, as if its thread were slow.
+#[test]
+fn ticks_wait_100_ms_for_wake_ups_that_are_on_their_way() {
+    struct Slow(std::sync::Mutex<Option<Box<dyn FnOnce() + Send>>>);
+
+    impl std::task::Wake for Slow {
+        fn wake(self: std::sync::Arc<Self>) {
+            self.0.lock().unwrap().take().unwrap()();
+        }
+    }
+    super::for_each_shared_lock(|small, large| {
+        let (held, mut first) = (finish(large()), small());
+        let slow = std::sync::Arc::new(Slow(None.into()));
+        let waker = slow.clone().into();
+        assert!(
+            first
+                .as_mut()
+                .poll(&mut std::task::Context::from_waker(&waker))
+                .is_pending()
+        );
+        let (_second, writer) = (Task::asleep(small()), Task::asleep(large()));
+        let ticks = move || {
+            (0..1000)
+                .take_while(|_| !writer.is_woken() && tick())
+                .count()
+        };
+        *slow.0.lock().unwrap() = Some(Box::new(move || assert_eq!(ticks(), 51)));
+        drop(held);
     });
 }

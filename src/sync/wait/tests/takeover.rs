@@ -5,12 +5,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use futures::channel::oneshot;
 
-use super::{refuse_to_watch, stop_time, tick};
+use super::{refuse_to_watch, stop_time, tick, ticks_to_finish};
 use crate::algorithm::TasAlgorithm;
 use crate::sync::support::{Task, for_each_algorithm};
-use crate::sync::wait::message::Request;
 use crate::sync::wait::{ENDLESS, Resource};
-use crate::sync::{Election, Names, OnceCell, Role, Semaphore};
+use crate::sync::{Election, Names, OnceCell, Role, Semaphore, SingleFlight};
 
 enum Fate {
     Fail,
@@ -68,7 +67,7 @@ fn one_waiter_takes_over_from_each_initializer_that_is_cancelled_fails_or_panics
 }
 
 #[test]
-fn caller_that_retries_in_a_loop_lets_a_waiter_in() {
+fn caller_that_retries_does_not_pass_a_waiter() {
     stop_time();
     let cell = OnceCell::new();
     let running = Task::asleep(cell.get_or_init(std::future::pending));
@@ -79,7 +78,7 @@ fn caller_that_retries_in_a_loop_lets_a_waiter_in() {
             .poll()
             .is_some()
     };
-    assert_eq!((0..1000).take_while(|_| fails()).count(), 64);
+    assert_eq!((0..1000).take_while(|_| fails()).count(), 0);
     assert_eq!(waiter.poll(), Some(&1));
 }
 
@@ -139,7 +138,7 @@ fn candidate_may_be_parked_at_every_poll() {
         let mut live = Task::new(election.elect(2));
         let role = live.run().or_else(|| {
             assert!(tick() && live.is_woken());
-            live.poll()
+            live.run()
         });
         assert_eq!(role, Some(Role::Leader(&2)), "{algorithm:?}, {polls}");
         assert_eq!(parked.run(), Some(Role::Follower(&2)));
@@ -158,10 +157,11 @@ fn candidate_that_keeps_stepping_is_not_passed_over() {
     let mut slow = Task::new(election.elect("slow"));
     assert!((0..4).all(|_| slow.poll().is_none()));
     let mut follower = Task::asleep(election.elect("follower"));
-    for _ in 0..2 {
-        assert!(slow.poll().is_none() && tick());
-        assert!(follower.is_woken() && follower.run().is_none());
-    }
+    // The first step comes before the follower is woken, and the second while it goes round.
+    assert!(slow.poll().is_none() && tick());
+    assert!(follower.is_woken() && follower.run().is_none() && tick());
+    assert!(follower.poll().is_none() && slow.poll().is_none());
+    assert!(follower.run().is_none());
     assert_eq!(slow.poll(), Some(Role::Leader(&"slow")));
 }
 
@@ -174,12 +174,13 @@ fn parked_followers_do_not_keep_a_live_one_from_the_final() {
         assert!(parked.poll().is_none());
         let _followers: Vec<_> = (0..100).map(|_| Task::asleep(election.elect(1))).collect();
         let mut live = Task::asleep(election.elect(2));
-        match has_watcher {
-            true => assert!((0..7).all(|_| tick())),
-            false => refuse_to_watch(),
+        if !has_watcher {
+            refuse_to_watch();
         }
-        assert!(live.is_woken());
-        assert_eq!(live.poll(), Some(Role::Leader(&2)));
+        assert_eq!(
+            ticks_to_finish(&mut live),
+            (6 * usize::from(has_watcher), Role::Leader(&2))
+        );
     }
 }
 
@@ -193,17 +194,35 @@ fn onlooker_that_comes_first_changes_nothing_for_the_candidates() {
     let mut live = Task::asleep(election.elect(2));
     assert!(onlooker.poll().is_none() && !live.is_woken());
     assert!(tick() && live.is_woken());
-    assert_eq!(live.poll(), Some(Role::Leader(&2)));
+    assert_eq!(live.run(), Some(Role::Leader(&2)));
     assert!(onlooker.is_woken());
 }
 
-/// An initializer that has failed may still be the clerk when its heir's note comes.
+/// An initializer that has failed may still be the combiner when its heir's note comes.
 #[test]
-fn final_value_wakes_everyone_though_the_clerk_sees_only_a_held_lock() {
+fn final_value_wakes_everyone_though_the_combiner_sees_only_a_held_lock() {
     stop_time();
     let semaphore = Semaphore::new(0);
     let asleep = Task::asleep(semaphore.acquire());
-    let hall = semaphore.line().hall().unwrap();
-    hall.tell(Request::Offer(ENDLESS), Some(&|| 0));
+    let shared = semaphore.line().shared().unwrap();
+    shared.offer(ENDLESS, Some(&|| 0));
     assert!(asleep.is_woken());
+}
+
+#[test]
+fn cancelled_flight_goes_to_the_newest_waiter_that_is_live() {
+    for parked in [0, 1, 100] {
+        stop_time();
+        let flights = SingleFlight::new();
+        let call = |value| Task::asleep(flights.run((), async move || value));
+        let running = Task::asleep(flights.run((), std::future::pending));
+        let (mut oldest, mut newest, gone) = (call(1), call(2), call(3));
+        let _parked: Vec<_> = (0..parked).map(|_| call(4)).collect();
+        drop((running, gone));
+        assert!(!oldest.is_woken() && newest.is_woken() == (parked == 0));
+        assert!(oldest.poll().is_none(), "a poll does not make it the heir");
+        let (ticks, value) = ticks_to_finish(&mut newest);
+        assert!(ticks <= 12 && value == 2, "{ticks} ticks past {parked}");
+        assert_eq!(oldest.poll(), Some(2));
+    }
 }

@@ -1,0 +1,247 @@
+//! The bounds that the manual states for calls that pass a waiter.
+
+use std::collections::VecDeque;
+use std::task::{Context, Waker};
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+
+use super::{for_each_lock, pass_time, stop_time, tick};
+use crate::sync::support::locks::{Held, Take, Try, for_each_try};
+use crate::sync::support::{Task, finish};
+
+/// How many tries in a row succeed, up to 1,000.
+fn passes(try_take: Try) -> usize {
+    (0..1000).take_while(|_| try_take().is_some()).count()
+}
+
+#[test]
+fn tries_pass_a_line_64_times_and_not_again_until_it_has_been_empty() {
+    for_each_try(|take, try_take| {
+        stop_time();
+        let held = finish(take());
+        let waiters = [(); 3].map(|()| Task::asleep(take()));
+        drop(held);
+        let seen = waiters.map(|mut waiter| (passes(try_take), waiter.poll().unwrap()).0);
+        assert_eq!((seen, passes(try_take)), ([64, 0, 0], 1000));
+    });
+}
+
+#[test]
+fn waiter_that_was_passed_and_must_sleep_again_ends_the_passes() {
+    for_each_try(|take, try_take| {
+        stop_time();
+        let held = finish(take());
+        let mut waiter = Task::asleep(take());
+        assert!(
+            waiter.poll().is_none(),
+            "this costs none, as it was not passed"
+        );
+        drop(held);
+        let held = try_take().unwrap();
+        assert!(waiter.run().is_none());
+        drop(held);
+        assert!(passes(try_take) == 0 && waiter.poll().is_some());
+    });
+}
+
+#[test]
+fn writer_that_tries_pass_is_asked_and_its_answer_ends_that() {
+    stop_time();
+    let lock = crate::sync::RwLock::new(());
+    let (_first, mut writer) = (lock.try_read(), Task::asleep(lock.write()));
+    assert!(lock.try_read().is_ok() && tick());
+    assert!(writer.is_woken() && writer.run().is_none());
+    assert!(lock.try_read().is_err());
+}
+
+#[test]
+fn parked_waiters_keep_a_try_out_for_100_ms_and_a_few_ticks() {
+    for (parked, ticks) in [(1, 51), (100, 56)] {
+        for_each_try(|take, try_take| {
+            stop_time();
+            let held = finish(take());
+            let _parked: Vec<_> = (0..parked).map(|_| Task::asleep(take())).collect();
+            drop(held);
+            assert_eq!(passes(try_take), 64);
+            let refusals = (0..1000).take_while(|_| try_take().is_none() && tick());
+            assert_eq!((refusals.count(), passes(try_take)), (ticks, 1000));
+        });
+    }
+}
+
+/// Tasks that each lock again as soon as they have let go.
+struct Relockers {
+    take: Take,
+    line: VecDeque<(Waker, BoxFuture<'static, Held>)>,
+}
+
+impl Relockers {
+    fn new(take: Take, tasks: usize) -> Self {
+        let (_held, line) = (finish(take()), VecDeque::new());
+        let mut this = Self { take, line };
+        for _ in 0..tasks {
+            assert!(this.lock(Task::new(async {}).waker()).is_none());
+        }
+        this
+    }
+
+    fn lock(&mut self, task: Waker) -> Option<Held> {
+        let mut call = (self.take)();
+        let held = Self::poll(&task, &mut call);
+        self.line.extend(held.is_none().then_some((task, call)));
+        held
+    }
+
+    fn poll(task: &Waker, call: &mut BoxFuture<'static, Held>) -> Option<Held> {
+        match call.poll_unpin(&mut Context::from_waker(task)) {
+            std::task::Poll::Ready(held) => Some(held),
+            std::task::Poll::Pending => None,
+        }
+    }
+
+    /// Serves the oldest, and gives its task once that has let go.
+    fn hand_over(&mut self) -> Waker {
+        let (task, mut call) = self.line.pop_front().unwrap();
+        assert!(Self::poll(&task, &mut call).is_some());
+        task
+    }
+
+    /// Says how often the last of `turns` passed the line. Each four grants take `micros`.
+    fn run(&mut self, turns: usize, micros: u64) -> usize {
+        let mut grants = 0..;
+        let mut turn = || {
+            let task = self.hand_over();
+            let relocks = |_: &usize| {
+                pass_time(micros * grants.next().map_or(0, |it: u64| u64::from(it % 4 == 0)));
+                self.lock(task.clone()).is_some()
+            };
+            (0..1000).take_while(relocks).count()
+        };
+        (0..turns).fold(0, |_, _| turn())
+    }
+}
+
+#[test]
+fn task_that_was_just_served_passes_after_256_quick_hand_overs_and_no_other_does() {
+    for_each_lock(|take| {
+        let mut tasks = Relockers::new(take, 5);
+        assert!((0..64).all(|_| tasks.run(4, 1) == 0));
+        assert_eq!(tasks.run(2, 1), 14);
+        drop(tasks.hand_over());
+        // Its waker's memory is free now, unless the line has kept it.
+        assert!(tasks.lock(Task::new(async {}).waker()).is_none());
+    });
+}
+
+#[test]
+fn passes_fit_in_8_microseconds_and_are_14_or_with_one_waiter_64() {
+    for (tasks, micros, passes) in [(5, 0, 0), (5, 40, 0), (5, 8, 3), (5, 1, 14), (2, 1, 31)] {
+        for_each_lock(|take| assert_eq!(Relockers::new(take, tasks).run(300, micros), passes));
+    }
+    for_each_lock(|take| {
+        let mut tasks = Relockers::new(take, 2);
+        tasks.run(4, 1);
+        assert_eq!(tasks.run(300, 0), 64);
+    });
+}
+
+#[test]
+fn convoy_ends_when_it_slows_down_or_stops() {
+    for_each_lock(|take| {
+        let mut tasks = Relockers::new(take, 5);
+        assert_eq!((tasks.run(300, 1), tasks.run(512, 400)), (14, 0));
+        assert_eq!(tasks.run(512, 1), 14);
+        let task = tasks.hand_over();
+        assert!(
+            tick() && tasks.lock(task).is_none(),
+            "a tick ends the task's turn"
+        );
+        assert!(tick());
+        assert_eq!(tasks.run(1, 1), 0);
+    });
+}
+
+#[test]
+fn convoy_ends_when_two_waiters_have_been_woken_in_vain() {
+    for_each_lock(|take| {
+        let mut tasks = Relockers::new(take, 5);
+        tasks.run(300, 1);
+        for _ in 0..2 {
+            let task = tasks.hand_over();
+            let held = tasks.lock(task.clone()).unwrap();
+            let (next, call) = &mut tasks.line[0];
+            assert!(Relockers::poll(next, call).is_none());
+            drop(held);
+            assert!(tasks.lock(task).is_none());
+        }
+        assert!((0..256).all(|_| tasks.run(4, 1) == 0));
+        assert_eq!(tasks.run(2, 1), 14);
+    });
+}
+
+#[cfg(feature = "tokio")]
+mod budget {
+    use tokio::task::coop::{consume_budget, has_budget_remaining};
+    use tokio::task::{unconstrained, yield_now};
+
+    use super::*;
+    use crate::sync::{Mutex, Semaphore};
+
+    async fn turned_back<F: Future>(call: F) -> Task<F> {
+        yield_now().await;
+        while has_budget_remaining() {
+            consume_budget().await;
+        }
+        let mut task = Task::new(call);
+        assert!(task.poll().is_none());
+        task
+    }
+
+    #[tokio::test]
+    async fn call_that_must_yield_and_finds_the_thing_taken_has_its_place() {
+        let takes = std::cell::RefCell::new(Vec::new());
+        crate::sync::support::locks::for_each_lock(|take| takes.borrow_mut().push(take));
+        for take in takes.into_inner() {
+            stop_time();
+            let held = unconstrained(take()).await;
+            let mut first = turned_back(take()).await;
+            let mut second = Task::asleep(unconstrained(take()));
+            drop(held);
+            assert!(second.run().is_none());
+            yield_now().await;
+            assert!(first.poll().is_some() && second.is_woken());
+        }
+    }
+
+    #[tokio::test]
+    async fn so_has_one_that_finds_a_resident_inside() {
+        stop_time();
+        let mutex = Mutex::new(());
+        for _ in 0..100 {
+            (0..2048).for_each(|_| drop(mutex.try_lock()));
+            std::thread::sleep(std::time::Duration::from_millis(1));
+        }
+        let held = mutex.try_lock();
+        let _first = turned_back(mutex.lock()).await;
+        drop(held);
+        assert!(Task::new(unconstrained(mutex.lock())).poll().is_none());
+    }
+
+    #[tokio::test]
+    async fn one_that_finds_it_free_has_a_place_only_if_there_is_a_line_and_it_needs_one() {
+        stop_time();
+        for (has_line, n, has_place) in [(true, 1, true), (false, 1, false), (true, 0, false)] {
+            let semaphore = Semaphore::new(1);
+            if has_line {
+                drop((
+                    semaphore.try_acquire(),
+                    Task::asleep(unconstrained(semaphore.acquire())),
+                ));
+            }
+            let _first = turned_back(semaphore.acquire_many(n)).await;
+            let next = Task::new(unconstrained(semaphore.acquire())).poll();
+            assert_eq!(next.is_none(), has_place);
+        }
+    }
+}
