@@ -73,10 +73,19 @@ async fn main() -> io::Result<()> {
 
     stampede("unshielded", |key| look_up(address, key)).await?;
 
+    // The flight's value is the whole result, so an error is shared too. With `try_run` each caller would
+    // ask a failing backend in turn, and the last would wait for all of them.
     let flights = Arc::new(SingleFlight::new());
     stampede("SingleFlight", |key| {
         let flights = Arc::clone(&flights);
-        async move { flights.try_run(key, || look_up(address, key)).await }
+        async move {
+            let shared = flights.run(key, || async move {
+                look_up(address, key).await.map_err(Arc::new)
+            });
+            shared
+                .await
+                .map_err(|error| io::Error::new(error.kind(), error))
+        }
     })
     .await
 }

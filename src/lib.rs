@@ -34,8 +34,9 @@
 //!
 //! The default features are `std`, `tokio` for its budget and paused clock, `tracing`, and
 //! [`resident`](Mutex#residents), which a sandbox that forbids Linux's `membarrier` should turn off.
-//! The futures work on any executor. An election takes one register step in each poll, unless it is
-//! told to be `eager()`. The manual is in the repository's `docs` folder.
+//! The futures work on any executor whose wakers may be woken from another thread. An election takes
+//! one register step in each poll, unless it is told to be `eager()`. The manual is in the repository's
+//! `docs` folder.
 #![cfg_attr(
     not(all(feature = "remote", feature = "sim")),
     allow(

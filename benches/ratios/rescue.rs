@@ -32,6 +32,23 @@ async fn rescue(parked: usize) -> f64 {
     (live.await.expect("it does not panic") - released).as_nanos() as f64
 }
 
+/// The same for many mutexes at once, each with one parked future, while a subscriber hears of the skips.
+async fn rescue_of_many(objects: usize) -> f64 {
+    let subscriber = tracing_subscriber::fmt().with_max_level(tracing::Level::DEBUG);
+    let _subscribed =
+        tracing::subscriber::set_default(subscriber.with_writer(std::io::sink).finish());
+    let mutexes: Vec<Arc<Ours>> = (0..objects).map(|_| Arc::default()).collect();
+    let held: Vec<_> = mutexes.iter().map(|mutex| mutex.try_lock()).collect();
+    let _parked: Vec<_> = mutexes.iter().map(|mutex| park(&**mutex, 1)).collect();
+    let wait = |mutex: &Arc<Ours>| tokio::spawn(mutex.clone().lock_owned().map(drop));
+    let live: Vec<_> = mutexes.iter().map(wait).collect();
+    tokio::spawn(async {}).await.expect("it does not panic");
+    let released = Instant::now();
+    drop(held);
+    futures::future::join_all(live).await;
+    released.elapsed().as_nanos() as f64
+}
+
 /// To join a line of `parked` futures and leave it again, in nanoseconds.
 async fn join_and_leave<C: Counter>(parked: usize) -> f64 {
     const CALLS: u32 = 100_000;
@@ -80,6 +97,15 @@ pub fn print() {
         let tokios = middle(&|| runtime.block_on(join_and_leave::<Tokio>(parked)));
         println!("| {parked} | {rescue} | {ours} | {tokios} |");
     }
+    let many = median(
+        (0..7)
+            .map(|_| runtime.block_on(rescue_of_many(10_000)))
+            .collect(),
+    );
+    println!(
+        "\nWith a debug subscriber, 10,000 mutexes are rescued in {}.",
+        show(many)
+    );
     if let Some(share) = runtime.block_on(watcher_share()) {
         println!("\nThe watcher takes {:.1}% of a core.", 100.0 * share);
     }

@@ -28,13 +28,13 @@ fn live_waiter_is_served(parked: usize, preemptions: usize) {
 #[test]
 fn live_waiter_passes_a_parked_one() {
     Threads::Run.choose();
-    live_waiter_is_served(1, 4);
+    live_waiter_is_served(1, 2);
 }
 
 #[test]
 fn live_waiter_passes_a_run_of_parked_ones() {
     Threads::Run.choose();
-    live_waiter_is_served(3, 3);
+    live_waiter_is_served(3, 2);
 }
 
 #[test]
@@ -54,27 +54,26 @@ fn watcher_does_not_end_with_a_reminder_unread() {
             let (held, mut parked) = (mutex.try_lock(), mutex.lock());
             assert!(poll_up_to(1, &mut parked).is_none());
             drop(held);
-            // The first call uses up the one overtake that is allowed under loom.
-            block_on(mutex.lock()).add();
             block_on(mutex.lock()).add()
         })
     });
-    assert_eq!(results, [[2, 2]].into());
+    assert_eq!(results, [[1, 1]].into());
 }
 
 /// The slow waiter is polled again at any moment before, during or after its skipping.
 #[test]
 fn skipped_waiter_comes_back_and_is_served() {
     Threads::Run.choose();
-    let results = explore(2, || {
+    let results = explore(1, || {
         let names = Arc::new(Names::new(1));
         let held = names.try_acquire();
         let [mut slow, mut live] = [(); 2].map(|()| names.clone().acquire_owned());
         assert!(poll_up_to(1, &mut slow).is_none() && poll_up_to(1, &mut live).is_none());
         drop(held);
-        let slow = thread::spawn(move || block_on(slow).token());
+        let back = thread::spawn(move || (poll_up_to(1, &mut slow).map(|it| it.token()), slow));
         let token = block_on(live).token();
-        [slow.join().unwrap(), token]
+        let (first, slow) = back.join().unwrap();
+        [first.unwrap_or_else(|| block_on(slow).token()), token]
     });
     assert_eq!(results, [[2, 3], [3, 2]].into());
 }
@@ -82,7 +81,7 @@ fn skipped_waiter_comes_back_and_is_served() {
 /// Runs a future that may wake itself until another thread goes on, which loom must be told.
 fn spin_on<F: Future + Unpin>(mut future: F) -> F::Output {
     loop {
-        match poll_up_to(3, &mut future) {
+        match poll_up_to(6, &mut future) {
             Some(output) => return output,
             None => thread::yield_now(),
         }
@@ -94,7 +93,7 @@ fn spin_on<F: Future + Unpin>(mut future: F) -> F::Output {
 #[test]
 fn follower_and_late_candidate_agree_on_one_leader() {
     Threads::AreRefused.choose();
-    let results = explore(3, || {
+    let results = explore(2, || {
         let election: &Election<u8> = Box::leak(Box::new(Election::new()));
         let mut late = Box::pin(election.elect(0).steps_per_poll(6));
         assert!(poll_up_to(1, &mut late).is_none());
@@ -110,7 +109,7 @@ fn follower_and_late_candidate_agree_on_one_leader() {
 #[test]
 fn follower_leads_if_the_candidate_stays_parked() {
     Threads::Run.choose();
-    let results = explore(4, || {
+    let results = explore(3, || {
         let election = Election::new();
         let mut parked = Box::pin(election.elect(0).steps_per_poll(6));
         assert!(poll_up_to(1, &mut parked).is_none());

@@ -114,7 +114,7 @@ fn forgotten_futures_are_only_a_leak() {
     std::mem::forget(Task::asleep(cell.get_or_init(async || 1)));
     std::mem::forget(Task::asleep(cell.wait()));
     drop(running);
-    assert_eq!(finish(cell.get_or_init(async || 2)), &2);
+    assert_eq!(Task::asleep(cell.get_or_init(async || 2)).wait(), &2);
 }
 
 #[test]

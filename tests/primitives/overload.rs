@@ -77,10 +77,15 @@ fn served_in_order(take: Take, executor: Executor, lag: Duration) {
         let held = take().await;
         requeue().await;
         drop(held);
-        while served.lock().unwrap().len() < 6 {
+        for _ in (0..12).take_while(|_| served.lock().unwrap().len() < 6) {
             sleep(lag);
             requeue().await;
         }
+        assert_eq!(
+            served.lock().unwrap().len(),
+            6,
+            "tokio's locks need six rounds"
+        );
     };
     let client = |i| {
         take()

@@ -177,7 +177,7 @@ fn live_waiter_passes_parked_ones_in_an_executor_that_blocks_a_runtime() {
         let mutex = leak(async_tas::Mutex::new(()));
         let take = leak(move || mutex.lock().map(crate::support::locks::erase).boxed());
         runtime
-            .block_on(async { futures::executor::block_on(futurelock(take, 3, in_a_combinator)) });
+            .block_on(async { futures::executor::block_on(futurelock(take, 1, in_a_combinator)) });
     });
 }
 

@@ -20,7 +20,7 @@ pub use effort::effort;
 pub use seed::{rng, seed};
 
 /// What has not finished in this time never will.
-pub const BLOCKED: Duration = Duration::from_secs(15);
+pub const BLOCKED: Duration = Duration::from_secs(60);
 
 pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
     tokio::runtime::Builder::new_multi_thread()

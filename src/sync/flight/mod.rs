@@ -16,7 +16,8 @@ use table::Table;
 ///
 /// It is no cache: a *flight* ends with its value, or with its last caller, and the next call for
 /// that key begins another. If the call that runs is cancelled, fails or panics, only its own caller
-/// sees that, and one of the others takes over, as in a [`OnceCell`](crate::OnceCell).
+/// sees that, and one of the others takes over. After a cancellation that is the newest, whose own
+/// deadline is likely the furthest off. Otherwise it is the oldest.
 ///
 /// Keys are in a sharded hash table. A call locks one shard for a moment as it begins and ends, and
 /// never while a flight runs. So a slow flight delays no other key, and may itself start one for
@@ -77,7 +78,26 @@ impl<K: Hash + Eq, V: Clone> SingleFlight<K, V> {
 
     /// Like [`run`](Self::run), for work that can fail.
     ///
-    /// An error goes to this caller alone, and another takes over.
+    /// An error goes to this caller alone, and the oldest waiter takes over. So while the work keeps
+    /// failing, each caller runs it in turn: if that takes 1 s, the last of 1,000 callers gets its error
+    /// after 1,000 s. To give one error to all of them, make it the value of [`run`](Self::run):
+    ///
+    /// ```
+    /// use std::io;
+    /// use std::sync::Arc;
+    ///
+    /// let flights = async_tas::SingleFlight::<&str, Result<u32, Arc<io::Error>>>::new();
+    /// let load = || async {
+    ///     tokio::task::yield_now().await;
+    ///     Err(io::Error::other("the backend is down"))
+    /// };
+    /// let call = || flights.run("a", || async { load().await.map_err(Arc::new) });
+    ///
+    /// # futures::executor::block_on(async {
+    /// let (first, second) = futures::join!(call(), call());
+    /// assert!(Arc::ptr_eq(&first.unwrap_err(), &second.unwrap_err()));
+    /// # });
+    /// ```
     ///
     /// # Cancel safety
     ///

@@ -24,15 +24,14 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 ///
 /// # Fairness
 ///
-/// tokio's mutex hands the lock to waiters in strict order, so a lock future that is no longer
-/// polled ends up holding it. Here a waiter takes the lock only when it is polled. One that is not
-/// polled within 2 ms of being woken is skipped if others wait, by a thread that runs while they do. A
-/// parked future that already has the guard still blocks others.
+/// Waiters are served in the order in which they began to wait, as tokio's are. But tokio's mutex hands
+/// the lock to a waiter, so a lock future that is no longer polled ends up holding it. Here a waiter takes
+/// the lock only when it is polled. It is skipped if its executor polls waiters that were woken after it,
+/// and not it. A parked future that already has the guard still blocks others.
 ///
-/// Waiters are served oldest first, but running callers may overtake them a few times while holds are
-/// short. A call with `w` waiters ahead of it sees at most 15 `w` + 114 locks by others, unless it is
-/// skipped. `try_lock` takes a free lock at any time. The guide in the repository's `docs` folder has
-/// the exact conditions.
+/// Two kinds of call may take a free lock ahead of a waiter, at most 64 times in a row: a `try_lock`, and
+/// in a run of very short holds the task that was just served. The guide in the repository's `docs` folder
+/// has the exact conditions.
 ///
 /// # Residents
 ///
@@ -90,8 +89,8 @@ impl<T> Mutex<T> {
 impl<T: ?Sized> Mutex<T> {
     /// Waits for the lock.
     ///
-    /// A free lock is ready at the first poll, unless tokio's budget is spent or it is
-    /// [a waiter's turn](Self#fairness).
+    /// A free lock is ready at the first poll, unless tokio's budget is spent or
+    /// [others wait](Self#fairness).
     ///
     /// # Cancel safety
     ///
@@ -132,7 +131,8 @@ impl<T: ?Sized> Mutex<T> {
     ///
     /// # Errors
     ///
-    /// If the lock was held, or being won by another caller, at some time during the call.
+    /// If the lock was held, or being won by another caller, at some time during the call. Also if
+    /// others wait, and have been [passed](Self#fairness) as often as they may be.
     #[inline]
     pub fn try_lock(&self) -> Result<MutexGuard<'_, T>, TryLockError> {
         self.try_take(1, || self.win()).ok_or(TryLockError(()))?;

@@ -87,7 +87,8 @@ impl Names {
 
     /// Takes a name without waiting.
     ///
-    /// Gives `None` only if each name was held, or being won, at some time during the call.
+    /// Gives `None` only if each name was held, or being won, at some time during the call, or if
+    /// others wait and have been [passed](crate::Mutex#fairness) as often as they may be.
     #[inline]
     pub fn try_acquire(&self) -> Option<Name<'_>> {
         // SAFETY: the grant is fresh from this pool.
@@ -106,7 +107,7 @@ impl Names {
     /// Takes just this name, without waiting: to give a worker the one that it had before, say.
     ///
     /// Gives `None` only if the pool has no such name, it was held or being won at some time during
-    /// the call, or the allocator refuses the memory for a name so high.
+    /// the call, the allocator refuses the memory for a name so high, or waiters may not be passed.
     ///
     /// Picking name `m` counts as holding all that are below it: the pool's memory grows that far,
     /// and its bound on names becomes `m + k`, since a caller that picks can hop ahead of a search.

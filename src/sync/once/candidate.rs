@@ -30,8 +30,8 @@ use crate::{budget, trace};
 /// It may be dropped at any time. If it is partway through its steps it finishes them in `drop`,
 /// and if it turns out to have won, it opens a new round for the others.
 ///
-/// It may also be kept and no longer polled. Once no candidate has taken a step for a few
-/// milliseconds, one of those that wait becomes the leader.
+/// It may also be kept and no longer polled. One of those that wait then becomes the leader, after
+/// a few milliseconds, once its executor has run all that was ready and no candidate has taken a step.
 ///
 /// ```
 /// # futures::executor::block_on(async {

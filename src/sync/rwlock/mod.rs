@@ -30,10 +30,10 @@ const MAX_READERS: u32 = u32::MAX >> 3;
 /// # Fairness
 ///
 /// Readers and writers wait in one line, as [for a mutex](crate::Mutex#fairness). Once a writer waits,
-/// a few more readers may pass it, and the rest wait behind it. So readers do not starve a writer, and
+/// later readers wait behind it. So readers do not starve a writer, and
 /// a task that reads again while it holds a read guard can deadlock, as with tokio's lock. A writer
 /// that is parked is skipped. Where no thread can be started to do that, as on WebAssembly, readers
-/// never wait for a writer that waits, and so can starve it.
+/// pass a writer that waits, and so can starve it.
 ///
 /// ```
 /// use async_tas::RwLock;
@@ -164,12 +164,12 @@ impl<T: ?Sized> RwLock<T> {
         self.write().block()
     }
 
-    /// Takes shared access if no writer has the lock, even if one waits.
+    /// Takes shared access if no writer has the lock. It may [pass](crate::Mutex#fairness) one that waits.
     ///
     /// # Errors
     ///
     /// If a writer held the lock or was trying for it at some time during the call, or if it had
-    /// all the readers that it may have.
+    /// all the readers that it may have. Also if it would pass a waiter, and may not.
     #[inline]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
         self.try_take(1, || self.raw.try_read())
@@ -191,12 +191,12 @@ impl<T: ?Sized> RwLock<T> {
         Ok(unsafe { OwnedRwLockReadGuard::new(self) })
     }
 
-    /// Takes exclusive access if the lock is free, even if others wait.
+    /// Takes exclusive access if the lock is free. It may [pass](crate::Mutex#fairness) those who wait.
     ///
     /// # Errors
     ///
     /// If another caller held the lock, or was trying for it, at some time during the call. So this
-    /// and a `try_read` that overlap may both fail.
+    /// and a `try_read` that overlap may both fail. Also if it would pass a waiter, and may not.
     #[inline]
     pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {
         self.try_take(self.raw.max_readers, || self.raw.try_write())

@@ -27,7 +27,7 @@ const CLOSED: usize = 1 << (usize::BITS - 1);
 /// A waiter is given nothing while it sleeps. It takes all that it asked for in one poll, or none, so
 /// a parked future keeps no permits. Free permits are kept for the oldest waiter until there are
 /// enough, so small requests do not starve a large one; but only while it answers when it is woken.
-/// Where no thread can be started to check that, as on WebAssembly, small requests always pass.
+/// Where no thread can be started to check that, as on WebAssembly, small requests pass.
 /// In all else waiters are treated as a [`Mutex`](crate::Mutex#fairness) treats them.
 ///
 /// ```
@@ -155,21 +155,21 @@ impl Semaphore {
         AcquirePermitsOwned::new(Many(self, n))
     }
 
-    /// Takes a permit if one is free, even if others wait.
+    /// Takes a permit if one is free. It may [pass](crate::Mutex#fairness) those who wait.
     ///
     /// # Errors
     ///
-    /// If none is free, or the semaphore is closed.
+    /// If none is free, if it would pass a waiter and may not, or if the semaphore is closed.
     #[inline]
     pub fn try_acquire(&self) -> Result<SemaphorePermit<'_>, TryAcquireError> {
         self.try_acquire_many(1)
     }
 
-    /// Takes `n` permits if so many are free, even if others wait.
+    /// Takes `n` permits if so many are free. It may [pass](crate::Mutex#fairness) those who wait.
     ///
     /// # Errors
     ///
-    /// If fewer are free, or the semaphore is closed.
+    /// If fewer are free, if it would pass a waiter and may not, or if the semaphore is closed.
     #[inline]
     pub fn try_acquire_many(&self, n: u32) -> Result<SemaphorePermit<'_>, TryAcquireError> {
         self.try_for(n).map(|()| SemaphorePermit::new(self, n))

@@ -7,10 +7,11 @@
 
 use std::task::Waker;
 
+use super::blocking;
 use super::deferred::Deferred;
 use super::rules::{Host, Micros};
-use crate::memory::shim::atomic::{AtomicI32, Ordering::Relaxed};
-use crate::memory::shim::unmodelled::{AtomicBool, AtomicUsize};
+use crate::memory::shim::atomic::Ordering::Relaxed;
+use crate::memory::shim::unmodelled::{AtomicBool, AtomicI32, AtomicUsize};
 
 /// More make short sections faster, and every wait longer in proportion. The manual states all of these.
 const PASSES: i32 = if cfg!(async_tas_loom) { 1 } else { 14 };
@@ -22,6 +23,8 @@ const RUN: i32 = 256;
 const PENALTY: i32 = 768;
 /// A convoy's task gets no more passes than would fit in this time, at the pace of the last run.
 const QUANTUM: Micros = 8;
+/// The same for a thread that blocks, whose hand-over takes some 10 µs.
+const THREAD_QUANTUM: Micros = 64;
 /// A convoy with fewer hand-overs than this between two ticks is over.
 const LEAST_PACE: u32 = 16;
 
@@ -153,7 +156,12 @@ impl Convoy {
     fn time_run(&mut self, passes: &Passes, host: &mut Deferred) {
         let now = host.clock();
         let took = now.saturating_sub(self.started) * u64::from(self.hand_overs == RUN);
-        match (QUANTUM * u64::from(self.grants)).checked_div(took) {
+        let quantum = if blocking::is_under_way() {
+            THREAD_QUANTUM
+        } else {
+            QUANTUM
+        };
+        match (quantum * u64::from(self.grants)).checked_div(took) {
             // Passes that nobody wants only cost their upkeep.
             Some(_) if self.is_on() && self.grants < RUN as u32 * 5 / 4 => {
                 self.end(passes, -PENALTY, host)

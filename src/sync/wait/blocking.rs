@@ -28,7 +28,6 @@ impl Drop for Repay {
 thread_local!(static IS_POLLING: Cell<bool> = const { Cell::new(false) });
 
 /// Whether the caller is being polled by [`block_on`].
-#[allow(dead_code, reason = "only a paused clock needs to know")]
 pub(super) fn is_under_way() -> bool {
     IS_POLLING.get()
 }
@@ -56,8 +55,6 @@ pub(in crate::sync) fn block_on<T>(mut poll: impl FnMut(&mut Context<'_>) -> Pol
             return value;
         }
         owed.get_or_insert_with(|| Repay);
-        // A turn often comes within one round of the scheduler, which is cheaper than a sleep.
-        thread::yield_now();
         thread::park();
     }
 }

@@ -23,6 +23,10 @@ impl Place {
 pub(super) enum Runtime {}
 
 impl Runtime {
+    pub(super) fn for_waiters(self, _: bool) -> Self {
+        self
+    }
+
     pub(super) fn remind(self, _: Reminder, _: bool) {}
 
     pub(super) fn tick_in_virtual_time(self, _: Reminder, _: &Timer, _: bool) {}

@@ -13,12 +13,11 @@ use std::time::{Duration, Instant};
 use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::{AbortHandle, yield_now};
 
-use super::blocking;
 use super::rules::{Delay, Micros};
 use super::watcher::{GROWTH, Reminder, STALLED, TICK};
 use crate::memory::shim;
 
-/// The longest that a first tick waits for a worker that is in one poll. The manual states it.
+/// A runtime's thread that stays longer in one poll is taken to be blocked. The manual states it.
 const LONGEST_POLL: Micros = 1_000_000;
 
 thread_local! {
@@ -48,12 +47,14 @@ impl Place {
         };
         let is_pool = handle.runtime_flavor() != RuntimeFlavor::CurrentThread;
         IS_POOL_THREAD.set(is_pool && tokio::task::try_id().is_some());
-        let stage = Stage::Due;
+        let runtime = Runtime {
+            handle,
+            stage: Stage::Due,
+            patience: STALLED,
+        };
         match !is_pool && clock_stands_still() {
-            // Its tasks will not run until this thread's blocking call has ended.
-            true if blocking::is_under_way() => Self::Nowhere,
-            true => Self::Paused(Runtime { handle, stage }),
-            false => Self::Running(Runtime { handle, stage }),
+            true => Self::Paused(runtime),
+            false => Self::Running(runtime),
         }
     }
 }
@@ -70,6 +71,8 @@ fn clock_stands_still() -> bool {
 pub(super) struct Runtime {
     handle: Handle,
     stage: Stage,
+    /// If a tick's task has not run in this time, the watcher ticks by itself.
+    patience: Micros,
 }
 
 enum Stage {
@@ -86,6 +89,13 @@ enum Stage {
 type Progress = (u64, Duration);
 
 impl Runtime {
+    /// Waiters that are all on one thread gain by the watcher's own tick only if that thread has left the
+    /// runtime. If it is just slow, each witness would cost them dozens of its polls.
+    pub(super) fn for_waiters(self, are_mixed: bool) -> Self {
+        let patience = if are_mixed { STALLED } else { LONGEST_POLL };
+        Self { patience, ..self }
+    }
+
     /// On the watcher's thread: takes the reminder one stage on.
     pub(super) fn remind(mut self, mut reminder: Reminder, is_watched: bool) {
         let (busy, waited) = match std::mem::replace(&mut self.stage, Stage::Spawned) {
@@ -113,7 +123,7 @@ impl Runtime {
                 ..reminder
             });
             self.handle.spawn(task.run());
-            STALLED
+            self.patience
         } else {
             let delay = TICK.max(waited / 4);
             self.stage = Stage::AwaitsWorkers {

@@ -22,7 +22,7 @@ use super::watcher::{self, Alarms, Order};
 use crate::memory::combining::{self, Combined};
 use crate::memory::process;
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
-use crate::memory::shim::{self, AtomicU64, unmodelled};
+use crate::memory::shim::{self, unmodelled};
 use crate::trace::Origin;
 
 /// The supply of a thing that has become final, so that every waiter may have it.
@@ -36,7 +36,7 @@ pub(super) type Look<'a> = &'a dyn Fn() -> usize;
 pub(super) struct Shared {
     pub(super) passes: Passes,
     /// A copy of [`Queue::owed`].
-    owed: AtomicU64,
+    owed: unmodelled::AtomicU64,
     tickets: unmodelled::AtomicU64,
     state: Combined<State, Request>,
     is_final: AtomicBool,
@@ -88,7 +88,7 @@ impl Shared {
         };
         Self {
             passes: Passes::new(),
-            owed: AtomicU64::new(0),
+            owed: unmodelled::AtomicU64::new(0),
             tickets: unmodelled::AtomicU64::new(0),
             state: Combined::new(state),
             is_final: AtomicBool::new(false),
@@ -362,7 +362,8 @@ impl Shared {
                 .filter(|it| is_new(it.alarm) && !is_new(alarm));
             deferred.order = earlier.or(Some(Order {
                 alarm,
-                is_mixed: state.is_mixed || state.home.is_some_and(|it| it != shim::this_thread()),
+                is_mixed: state.is_mixed,
+                is_at_home: state.home.is_none_or(|it| it == shim::this_thread()),
             }));
         }
         (usize::from(is_occupied) * OCCUPIED)

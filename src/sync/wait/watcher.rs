@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use super::blocking;
 use super::rules::{Alarm, Delay, LAST_PROBE, Micros};
 use super::runtime::{self, Place, Runtime};
 use super::shared::Shared;
@@ -27,8 +28,9 @@ pub(super) const GROWTH: usize = 4;
 #[derive(Clone, Copy)]
 pub(super) struct Order {
     pub(super) alarm: Option<Alarm>,
-    /// Whether any of its waiters is on another thread than this.
+    /// Whether its waiters are on more than one thread, and whether the first was on this one.
     pub(super) is_mixed: bool,
+    pub(super) is_at_home: bool,
 }
 
 /// Who has one line's alarm.
@@ -103,10 +105,10 @@ pub(super) fn clock() -> Micros {
 
 /// An alarm that is set already is set again if this caller is in a better place for it.
 #[cold]
-pub(super) fn arrange(line: &Arc<Shared>, Order { alarm, is_mixed }: Order) {
+pub(super) fn arrange(line: &Arc<Shared>, order: Order) {
     let (alarms, forks, place) = (&line.alarms, 2 * process::forks(), Place::here());
     let keeper = alarms.keeper.load(Relaxed);
-    let Some(alarm) = alarm else {
+    let Some(alarm) = order.alarm else {
         if let Place::Paused(_) = place {
             alarms.timer.cancel();
             alarms.keeper.store(NOBODY, Relaxed);
@@ -119,8 +121,11 @@ pub(super) fn arrange(line: &Arc<Shared>, Order { alarm, is_mixed }: Order) {
         runtime,
         waited: 0,
     };
+    let is_local = order.is_at_home && !order.is_mixed;
     let (runtime, mut delay) = match place {
-        Place::Paused(runtime) if !is_mixed && alarm.delay < Delay::Later(LAST_PROBE) => {
+        // No task could run a tick for them until this call has ended.
+        _ if is_local && blocking::is_under_way() => (None, alarm.delay.micros()),
+        Place::Paused(runtime) if is_local && alarm.delay < Delay::Later(LAST_PROBE) => {
             let is_set = !alarm.is_new && keeper == PAUSED_RUNTIME;
             alarms.keeper.store(PAUSED_RUNTIME, Relaxed);
             return runtime.tick_in_virtual_time(reminder(None), &alarms.timer, is_set);
@@ -146,7 +151,7 @@ pub(super) fn arrange(line: &Arc<Shared>, Order { alarm, is_mixed }: Order) {
             delay = delay.min(LONGEST_PROBE.max(load * PROBE_PACE));
         }
         alarms.keeper.store(next, Relaxed);
-        reminder(runtime).post(delay);
+        reminder(runtime.map(|it| it.for_waiters(order.is_mixed))).post(delay);
     }
 }
 

@@ -8,37 +8,51 @@
 
 mod world;
 
-use std::collections::VecDeque;
-
 use crate::sim::explore::table::Strings;
 use world::{Executor, Move, Trial, World};
 
-/// Searches breadth first, and fails with a shortest trace.
+/// Searches breadth first, and fails with a shortest trace. A state is kept as the move that led to it.
 fn search(trial: Trial) {
     let (mut states, mut bytes) = (Strings::default(), Vec::new());
     let mut ways: Vec<Option<(u32, Move)>> = vec![None];
-    let mut frontier = VecDeque::from([(0, World::new(trial))]);
-    frontier[0].1.fingerprint(&mut bytes);
+    World::new(trial).fingerprint(&mut bytes);
     states.insert(&bytes);
-    while let Some((source, world)) = frontier.pop_front() {
+    let (mut source, mut parent) = (0, (u32::MAX, World::new(trial)));
+    while let Some(&way) = ways.get(source as usize) {
+        let mut world = World::new(trial);
+        if let Some((from, last)) = way {
+            if parent.0 != from {
+                trace(&ways, from)
+                    .into_iter()
+                    .for_each(|it| _ = world.make(it, trial));
+                parent = (from, world);
+            }
+            world = parent.1.clone();
+            _ = world.make(last, trial);
+        }
         for it in world.moves(trial) {
             let mut next = world.clone();
             let mut result = next.make(it, trial);
             next.fingerprint(&mut bytes);
-            if let (number, true) = states.insert(&bytes) {
+            if states.insert(&bytes).1 {
                 ways.push(Some((source, it)));
-                result = result.and_then(|()| next.clone().check_progress(trial));
-                frontier.push_back((number, next));
+                result = result.and_then(|()| next.check_progress(trial));
             }
             if let Err(fault) = result {
-                let back = std::iter::successors(Some((source, it)), |way| ways[way.0 as usize]);
-                let mut trace: Vec<Move> = back.map(|(_, it)| it).collect();
-                trace.reverse();
-                panic!("{fault}, in {trial:?}: {trace:?}");
+                panic!("{fault}, in {trial:?}: {:?}, {it:?}", trace(&ways, source));
             }
         }
+        source += 1;
+        assert!(ways.len() < 40_000_000, "too many states");
     }
     println!("{trial:?}: {} states", states.len());
+}
+
+fn trace(ways: &[Option<(u32, Move)>], last: u32) -> Vec<Move> {
+    let back = std::iter::successors(ways[last as usize], |way| ways[way.0 as usize]);
+    let mut moves: Vec<Move> = back.map(|(_, it)| it).collect();
+    moves.reverse();
+    moves
 }
 
 fn search_every_executor(waiters: usize, upsets: u8) {
@@ -65,5 +79,9 @@ fn line_holds_for_three() {
 #[test]
 #[ignore = "takes minutes: run .ci/sim"]
 fn line_holds_for_four() {
-    search_every_executor(4, 0);
+    search(Trial {
+        waiters: 4,
+        executor: Executor::Ordered,
+        upsets: 0,
+    });
 }

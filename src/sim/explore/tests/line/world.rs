@@ -15,7 +15,6 @@ const ENOUGH_TICKS: usize = 40;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Trial {
-    /// The most at one time. Any number come and go.
     pub(super) waiters: usize,
     pub(super) executor: Executor,
     /// How often a waiter is polled with no wake-up or no budget, or a `try_*` comes.
@@ -94,7 +93,8 @@ pub(super) enum Move {
         from: Side,
     },
     Cancel(u8),
-    /// A waiter is to be polled with no wake-up, which is how one that is parked resumes.
+    Resume(u8),
+    /// A waiter is to be polled with no wake-up.
     Nudge(u8),
     /// A `try_*` that finds a unit free, and passes the line or is refused.
     Try {
@@ -150,14 +150,12 @@ impl World {
         let mut moves = Vec::new();
         let mut allow = |it, is_possible: bool| moves.extend(is_possible.then_some(it));
         for demand in 1..=UNITS {
-            allow(
-                Move::Arrive { demand },
-                self.present().count() < trial.waiters,
-            );
+            allow(Move::Arrive { demand }, self.waiters.len() < trial.waiters);
         }
         for (i, waiter) in self.present() {
-            let may_nudge = waiter.is_parked || (may_upset && trial.executor != Executor::Stalling);
+            let may_nudge = may_upset && trial.executor != Executor::Stalling && !waiter.is_parked;
             allow(Move::Cancel(i), true);
+            allow(Move::Resume(i), waiter.is_parked);
             allow(Move::Nudge(i), may_nudge && !self.is_ready(Task::Poll(i)));
         }
         for side in LOCAL..=Side::from(has_two) {
@@ -199,8 +197,9 @@ impl World {
                 self.end(i);
                 return self.visit(LOCAL, |queue, host| queue.cancel(ticket(i), host));
             }
+            Move::Resume(i) => return self.poll(i, true),
             Move::Nudge(i) => {
-                self.upsets -= u8::from(!self.waiters[usize::from(i)].is_parked);
+                self.upsets -= 1;
                 self.schedule(LOCAL, Task::Poll(i));
             }
             Move::Try { passes } => {
@@ -250,8 +249,6 @@ impl World {
                 self.waiters[usize::from(i)].is_parked = true
             }
             (Some(Task::Poll(i)), _) => {
-                let waiter = &mut self.waiters[usize::from(i)];
-                (waiter.is_parked, waiter.is_skipped) = (false, false);
                 let has_budget = matches!(how, Move::Run(_));
                 self.upsets -= u8::from(!has_budget);
                 return self.poll(i, has_budget);
@@ -275,6 +272,8 @@ impl World {
     }
 
     fn poll(&mut self, i: u8, has_budget: bool) -> Check {
+        let waiter = &mut self.waiters[usize::from(i)];
+        (waiter.is_parked, waiter.is_skipped) = (false, false);
         let (mut verdict, call) = (Verdict::Sleep, self.call(i));
         if has_budget {
             self.visit(LOCAL, |queue, host| {
@@ -410,7 +409,13 @@ impl World {
         let mut times = Vec::new();
         let wanted = self.wanted.unwrap_or(0) as u8;
         bytes.clear();
-        bytes.extend([wanted, self.alarm.is_some().into(), self.free, self.upsets]);
+        bytes.extend([
+            wanted,
+            self.alarm.is_some().into(),
+            self.free,
+            self.upsets,
+            self.waiters.len() as u8,
+        ]);
         let flags = |it: &Waiter| 4 * u8::from(it.is_parked) + 8 * u8::from(it.is_skipped);
         bytes.extend(self.present().map(|(_, it)| it.demand + flags(it)));
         let present: Vec<u8> = self.present().map(|(i, _)| i).collect();
