@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use async_tas::{Election, Mutex, Names, RwLock, Threads};
+use async_tas::{Election, Mutex, RwLock, Threads};
 use loom::future::block_on;
 use loom::thread;
 
@@ -65,17 +65,17 @@ fn watcher_does_not_end_with_a_reminder_unread() {
 fn skipped_waiter_comes_back_and_is_served() {
     Threads::Run.choose();
     let results = explore(1, || {
-        let names = Arc::new(Names::new(1));
-        let held = names.try_acquire();
-        let [mut slow, mut live] = [(); 2].map(|()| names.clone().acquire_owned());
+        let mutex = Arc::new(Mutex::new(Data::default()));
+        let held = mutex.try_lock();
+        let [mut slow, mut live] = [(); 2].map(|()| mutex.clone().lock_owned());
         assert!(poll_up_to(1, &mut slow).is_none() && poll_up_to(1, &mut live).is_none());
         drop(held);
-        let back = thread::spawn(move || (poll_up_to(1, &mut slow).map(|it| it.token()), slow));
-        let token = block_on(live).token();
+        let back = thread::spawn(move || (poll_up_to(1, &mut slow).map(|it| it.add()), slow));
+        let count = block_on(live).add();
         let (first, slow) = back.join().unwrap();
-        [first.unwrap_or_else(|| block_on(slow).token()), token]
+        [first.unwrap_or_else(|| block_on(slow).add()), count]
     });
-    assert_eq!(results, [[2, 3], [3, 2]].into());
+    assert_eq!(results, [[1, 2], [2, 1]].into());
 }
 
 /// Runs a future that may wake itself until another thread goes on, which loom must be told.

@@ -27,7 +27,9 @@ impl Runtime {
         self
     }
 
-    pub(super) fn remind(self, _: Reminder, _: bool) {}
+    pub(super) fn remind(self, _: Reminder) {}
+
+    pub(super) fn enter(&self) -> impl Sized {}
 
     pub(super) fn tick_in_virtual_time(self, _: Reminder, _: &Timer, _: bool) {}
 

@@ -96,11 +96,16 @@ impl Runtime {
         Self { patience, ..self }
     }
 
+    /// Has an alarm that the caller sets be for this runtime.
+    pub(super) fn enter(&self) -> impl Sized {
+        self.handle.enter()
+    }
+
     /// On the watcher's thread: takes the reminder one stage on.
-    pub(super) fn remind(mut self, mut reminder: Reminder, is_watched: bool) {
+    pub(super) fn remind(mut self, mut reminder: Reminder) {
         let (busy, waited) = match std::mem::replace(&mut self.stage, Stage::Spawned) {
-            Stage::Due if is_watched => (self.busy_workers(reminder.alarm.delay), 0),
-            Stage::AwaitsWorkers { mut busy, waited } if is_watched => {
+            Stage::Due => (self.busy_workers(reminder.alarm.delay), 0),
+            Stage::AwaitsWorkers { mut busy, waited } => {
                 busy.retain(|&(worker, then)| self.progress(worker) == then);
                 if waited >= LONGEST_POLL {
                     STUCK.with_borrow_mut(|stuck| {
@@ -110,9 +115,9 @@ impl Runtime {
                 }
                 (busy, waited)
             }
-            // The next alarm is then set for this runtime too. Its witnesses grow slowly in number.
-            _ => {
-                let _entered = self.handle.enter();
+            // These witnesses go to the slow queue, so their number grows slowly.
+            Stage::Spawned => {
+                let _entered = self.enter();
                 return reminder.tick_here(2);
             }
         };
@@ -192,7 +197,7 @@ impl Runtime {
             Tick::new(reminder),
         );
         self.handle.spawn(async move {
-            while shim::now() < until && line.upgrade().is_some_and(|it| it.is_watched()) {
+            while shim::now() < until && line.upgrade().is_some_and(|it| !it.is_empty()) {
                 yield_now().await;
             }
             tick.run().await;

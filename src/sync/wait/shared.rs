@@ -16,7 +16,7 @@ use std::task::Waker;
 
 use super::barging::{Convoy, Passes};
 use super::deferred::Deferred;
-use super::rules::{Alarm, Call, Delay, Host, Queue, Verdict};
+use super::rules::{Alarm, Call, Delay, Host, Micros, Queue, Verdict};
 use super::tickets::{Ticket, TicketMap};
 use super::watcher::{self, Alarms, Order};
 use crate::memory::combining::{self, Combined};
@@ -68,8 +68,7 @@ type Combiner<'a> = combining::Combiner<'a, State, Request>;
 // A summary has these flags, and above them the least supply that is worth an offer, or 0 for none.
 const OCCUPIED: usize = 1;
 const KNOCKED: usize = 2;
-const WATCHED: usize = 4;
-const UNIT: usize = 8;
+const UNIT: usize = 4;
 /// A larger number is cut short, which costs only an offer. The inbox needs one bit of the word.
 const MOST_UNITS: u64 = (usize::MAX / 2 / UNIT) as u64;
 
@@ -109,11 +108,6 @@ impl Shared {
 
     pub(super) fn has_knock(&self) -> bool {
         self.state.glance().is_some_and(|it| it & KNOCKED != 0)
-    }
-
-    /// False only if the line needs no tick.
-    pub(super) fn is_watched(&self) -> bool {
-        self.state.glance().is_none_or(|it| it & WATCHED != 0)
     }
 
     /// Whether the thing is final, and the line has forgotten everyone.
@@ -332,7 +326,7 @@ impl Shared {
         let owed = state.queue.owed();
         self.owed.store(owed, Ordering::Relaxed);
         let flags = match owed > 0 && state.is_set_for == Some(process::forks()) {
-            true => OCCUPIED | WATCHED,
+            true => OCCUPIED,
             false => self.review(state, deferred),
         };
         // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
@@ -366,13 +360,24 @@ impl Shared {
                 is_at_home: state.home.is_none_or(|it| it == shim::this_thread()),
             }));
         }
-        (usize::from(is_occupied) * OCCUPIED)
-            | (usize::from(has_knock) * KNOCKED)
-            | (usize::from(alarm.is_some()) * WATCHED)
+        (usize::from(is_occupied) * OCCUPIED) | (usize::from(has_knock) * KNOCKED)
     }
 }
 
 impl State {
+    /// See [`Queue::tick`]. Only the first of an epoch counts.
+    pub(super) fn tick(
+        &mut self,
+        epoch: Micros,
+        growth: usize,
+        passes: &Passes,
+        host: &mut Deferred,
+    ) -> Option<Micros> {
+        self.queue.is_current(epoch).then_some(())?;
+        self.convoy.tick(passes, host);
+        self.queue.tick(growth, host)
+    }
+
     #[inline]
     fn sleeps_on(&mut self, thread: usize) {
         self.is_mixed |= *self.home.get_or_insert(thread) != thread;

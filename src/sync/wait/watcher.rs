@@ -174,13 +174,22 @@ impl Reminder {
     /// Gives what the caller must [`testify`](Self::testify) with, if anything.
     pub(super) fn tick(&self, growth: usize) -> Option<Micros> {
         let epoch = self.alarm.epoch;
-        self.line
-            .upgrade()?
-            .change(None, move |state, passes, host| {
-                state.queue.is_current(epoch).then_some(())?;
-                state.convoy.tick(passes, host);
-                state.queue.tick(growth, host)
-            })?
+        let line = self.line.upgrade()?;
+        line.change(None, move |state, passes, host| {
+            state.tick(epoch, growth, passes, host)
+        })?
+    }
+
+    /// Ticks if that wakes nobody, and says whether there is nothing left to do.
+    fn tick_if_calm(&self, line: &Arc<Shared>) -> bool {
+        let (epoch, _entered) = (self.alarm.epoch, self.runtime.as_ref().map(Runtime::enter));
+        let is_done = line.change(None, move |state, passes, host| {
+            if state.queue.is_calm() {
+                state.tick(epoch, GROWTH, passes, host);
+            }
+            !state.queue.is_current(epoch)
+        });
+        is_done == Some(true)
     }
 
     pub(super) fn testify(&self, long_ago: Micros) {
@@ -208,6 +217,9 @@ impl Job for Reminder {
         };
         // The favourite may be what keeps its runtime from running the tick.
         line.passes.preempt();
+        if self.tick_if_calm(&line) {
+            return;
+        }
         let for_runtime = WATCHER_FOR_RUNTIME + 2 * process::forks();
         let has_better = self.runtime.is_none() && line.alarms.keeper.load(Relaxed) == for_runtime;
         if (has_better || line.alarms.deliveries.load(Acquire) > 0) && self.waited < STALLED {
@@ -216,7 +228,7 @@ impl Job for Reminder {
             return self.post(delay);
         }
         match self.runtime.take() {
-            Some(runtime) => runtime.remind(self, line.is_watched()),
+            Some(runtime) => runtime.remind(self),
             None => self.tick_here(GROWTH),
         }
     }

@@ -158,6 +158,12 @@ impl<H: Host> Queue<H> {
         epoch == self.ticks.now
     }
 
+    /// Whether a tick would wake nobody, so that it matters not where it runs.
+    pub(crate) fn is_calm(&self) -> bool {
+        let since = self.head().and_then(|(_, head)| head.silent_since());
+        !self.is_blocked() || since == Some(self.ticks.due)
+    }
+
     /// The next tick wakes `growth` times as many witnesses as this one. If the caller is to be the
     /// witness itself, this gives what it must [`testify`](Self::testify) with, once it has gone round.
     pub(crate) fn tick(&mut self, growth: usize, host: &mut H) -> Option<Micros> {
