@@ -392,7 +392,9 @@ impl<H: Host> Queue<H> {
             self.ticks.head_answered(since, H::LONGEST);
         }
         self.ticks.newcomer(H::TICK, false);
-        self.prefers_newest = false;
+        if self.prefers_newest {
+            self.prefers_newest = false;
+        }
         host.discard(None, entry.origin);
     }
 
