@@ -4,7 +4,8 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::rules::Host;
-use super::shared::{ENDLESS, Look, Shared};
+use super::shared::Shared;
+use super::state::{ENDLESS, Look};
 use crate::memory::LazyBox;
 use crate::memory::shim::atomic::{Ordering, fence};
 use crate::memory::shim::const_fn;

@@ -10,7 +10,7 @@
 //! | [`line`] | An object's side: what a release and a `try_*` do |
 //! | [`rules`], [`tickets`] | Order, ticks and witnesses, as a plain data structure |
 //! | [`barging`] | The two bounded exceptions to order |
-//! | [`shared`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
+//! | [`shared`], [`state`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
 //! | [`deferred`] | Users' code, which runs only after a change |
 //! | [`watcher`], [`runtime`] | Who runs a tick, and when |
 
@@ -28,6 +28,7 @@ pub(crate) mod rules;
 )]
 mod runtime;
 mod shared;
+mod state;
 mod tickets;
 mod waiter;
 mod watcher;
@@ -38,5 +39,5 @@ mod tests;
 pub(super) use blocking::block_on;
 pub(super) use future::{taking_future, waiter_traits};
 pub(super) use line::{Line, Many, Resource};
-pub(super) use shared::ENDLESS;
+pub(super) use state::ENDLESS;
 pub(super) use waiter::{Duty, Waiter};

@@ -2,7 +2,7 @@
 //!
 //! A tick runs in a task of the line's runtime, which the watcher only spawns. Wake-ups from another thread
 //! go to a queue that tokio serves seldom, and the line would then wait for each witness in it. Under a
-//! paused clock the watcher has no part at all, so that no real time enters.
+//! paused clock the caller spawns the task itself, so that no real time enters.
 
 use std::cell::{Cell, RefCell};
 use std::pin::pin;
@@ -260,11 +260,13 @@ impl Tick {
 
 impl Drop for Tick {
     fn drop(&mut self) {
-        let is_wanted = self
-            .unless_gone
-            .as_ref()
-            .is_none_or(|it| it.strong_count() > 0);
-        if let Some(reminder) = self.reminder.take().filter(|_| is_wanted) {
+        let is_wanted = |reminder: &Reminder| {
+            self.unless_gone
+                .as_ref()
+                .is_none_or(|it| it.strong_count() > 0)
+                && reminder.line.upgrade().is_some_and(|line| !line.is_empty())
+        };
+        if let Some(reminder) = self.reminder.take().filter(is_wanted) {
             Reminder {
                 waited: STALLED,
                 ..reminder

@@ -14,28 +14,21 @@
 use std::sync::Arc;
 use std::task::Waker;
 
-use super::barging::{Convoy, Passes};
+use super::barging::Passes;
 use super::deferred::Deferred;
-use super::rules::{Alarm, Call, Delay, Host, Micros, Queue, Verdict};
-use super::tickets::{Ticket, TicketMap};
-use super::watcher::{self, Alarms, Order};
+use super::rules::{Call, Verdict};
+use super::state::{ENDLESS, KNOCKED, Look, OCCUPIED, State};
+use super::tickets::Ticket;
+use super::watcher::{self, Alarms};
 use crate::memory::combining::{self, Combined};
-use crate::memory::process;
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, unmodelled};
-use crate::trace::Origin;
-
-/// The supply of a thing that has become final, so that every waiter may have it.
-pub(in crate::sync) const ENDLESS: usize = usize::MAX;
-
-/// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
-pub(super) type Look<'a> = &'a dyn Fn() -> usize;
 
 /// It knows nothing of its object, which may move or go before a tick comes.
 #[repr(C)]
 pub(super) struct Shared {
     pub(super) passes: Passes,
-    /// A copy of [`Queue::owed`].
+    /// A copy of the queue's.
     owed: unmodelled::AtomicU64,
     tickets: unmodelled::AtomicU64,
     state: Combined<State, Request>,
@@ -43,53 +36,21 @@ pub(super) struct Shared {
     pub(super) alarms: Alarms,
 }
 
-#[repr(C)]
-pub(super) struct State {
-    /// Whether the combiner has looked at the thing since the request was made.
-    has_looked: bool,
-    /// Whether the line has been empty since an alarm was last arranged.
-    is_fresh: bool,
-    /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
-    is_mixed: bool,
-    /// The process in which an alarm is set that is as soon as any, so that a hand-over needs no review.
-    is_set_for: Option<usize>,
-    pub(super) convoy: Convoy,
-    pub(super) queue: Queue<Deferred>,
-    home: Option<usize>,
-    /// Those who only want to see a final value.
-    pub(super) onlookers: TicketMap<Waker>,
-    /// Those who take part in a long election, and are to be reported if that stalls.
-    pub(super) runners: TicketMap<Origin>,
-}
-
 type Request = Box<dyn FnOnce(&mut State, &Passes, &mut Deferred) + Send>;
 type Combiner<'a> = combining::Combiner<'a, State, Request>;
 
-// A summary has these flags, and above them the least supply that is worth an offer, or 0 for none.
-const OCCUPIED: usize = 1;
-const KNOCKED: usize = 2;
+/// A summary has the state's flags, and above them the least supply that is worth an offer, or 0 for none.
 const UNIT: usize = 4;
 /// A larger number is cut short, which costs only an offer. The inbox needs one bit of the word.
 const MOST_UNITS: u64 = (usize::MAX / 2 / UNIT) as u64;
 
 impl Shared {
     pub(super) fn new(can_stall: bool) -> Self {
-        let state = State {
-            queue: Queue::new(can_stall),
-            convoy: Convoy::new(),
-            has_looked: false,
-            is_fresh: true,
-            is_mixed: false,
-            is_set_for: None,
-            home: None,
-            onlookers: TicketMap::default(),
-            runners: TicketMap::default(),
-        };
         Self {
             passes: Passes::new(),
             owed: unmodelled::AtomicU64::new(0),
             tickets: unmodelled::AtomicU64::new(0),
-            state: Combined::new(state),
+            state: Combined::new(State::new(can_stall)),
             is_final: AtomicBool::new(false),
             alarms: Alarms::new(),
         }
@@ -153,7 +114,7 @@ impl Shared {
         request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R + Send + 'static,
     ) -> Option<R> {
         self.make(look, move |state, passes, host| {
-            state.is_set_for = None;
+            state.need_review();
             request(state, passes, host)
         })
     }
@@ -325,87 +286,11 @@ impl Shared {
         }
         let owed = state.queue.owed();
         self.owed.store(owed, Ordering::Relaxed);
-        let flags = match owed > 0 && state.is_set_for == Some(process::forks()) {
-            true => OCCUPIED,
-            false => self.review(state, deferred),
-        };
+        let flags = state.review_if_needed(&self.passes, &self.alarms, deferred);
         // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
         let is_left = state.convoy.is_on() && state.queue.has_admitted();
         wanted
             .filter(|_| !is_left)
             .map_or(flags, |it| flags | (it.min(MOST_UNITS) as usize * UNIT))
-    }
-
-    /// Sees whether an alarm must be set, and gives the summary's flags.
-    fn review(&self, state: &mut State, deferred: &mut Deferred) -> usize {
-        let (is_occupied, has_knock) = (state.queue.owed() > 0, state.queue.has_knock());
-        if !is_occupied {
-            state.convoy.line_is_empty(&self.passes);
-            (state.home, state.is_mixed, state.is_fresh) = (None, false, true);
-        }
-        let alarm = state.queue.alarm(state.convoy.is_on());
-        let is_set = self.alarms.have(alarm, state.is_fresh);
-        let is_soon = alarm.is_some_and(|it| it.delay <= Delay::First(Deferred::TICK));
-        state.is_set_for = (is_set && is_soon && is_occupied && !has_knock).then(process::forks);
-        if !is_set {
-            state.is_fresh &= alarm.is_none();
-            // A new alarm must be set, though a later note has made it needless.
-            let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
-            let earlier = deferred
-                .order
-                .filter(|it| is_new(it.alarm) && !is_new(alarm));
-            deferred.order = earlier.or(Some(Order {
-                alarm,
-                is_mixed: state.is_mixed,
-                is_at_home: state.home.is_none_or(|it| it == shim::this_thread()),
-            }));
-        }
-        (usize::from(is_occupied) * OCCUPIED) | (usize::from(has_knock) * KNOCKED)
-    }
-}
-
-impl State {
-    /// See [`Queue::tick`]. Only the first of an epoch counts.
-    pub(super) fn tick(
-        &mut self,
-        epoch: Micros,
-        growth: usize,
-        passes: &Passes,
-        host: &mut Deferred,
-    ) -> Option<Micros> {
-        self.queue.is_current(epoch).then_some(())?;
-        self.convoy.tick(passes, host);
-        self.queue.tick(growth, host)
-    }
-
-    #[inline]
-    fn sleeps_on(&mut self, thread: usize) {
-        self.is_mixed |= *self.home.get_or_insert(thread) != thread;
-    }
-
-    /// A final supply stays, though a combiner that is releasing a cell's lock would not see the value.
-    #[inline]
-    fn look(&mut self, look: Option<Look<'_>>) {
-        shim::after_register_store();
-        self.has_looked = look.is_some();
-        if let Some(look) = look.filter(|_| self.queue.free != ENDLESS as u64) {
-            self.queue.free = look() as u64;
-        }
-    }
-
-    /// Notes may come out of order, so an offer never lowers the supply.
-    #[inline]
-    fn offer(&mut self, supply: usize) {
-        if !self.has_looked || supply == ENDLESS {
-            self.queue.free = self.queue.free.max(supply as u64);
-        }
-    }
-
-    #[inline(never)]
-    fn dismiss(&mut self, host: &mut Deferred) {
-        self.queue.dismiss(host);
-        self.onlookers.drain(|waker| host.wake(waker));
-        self.runners
-            .drain(|origin| host.discard(None, Some(origin)));
     }
 }

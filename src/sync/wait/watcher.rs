@@ -16,7 +16,7 @@ use crate::trace::Origin;
 /// It is far above the time that an idle executor takes to poll a task that was woken, and still short
 /// beside most timeouts. The manual states it, and the next three.
 pub(super) const TICK: Micros = 2000;
-/// The longest gap between probes in real time, unless it would mean more than one each [`PROBE_PACE`].
+/// The longest gap between probes in real time, unless [`PROBE_PACE`] for each of the watcher's jobs is more.
 const LONGEST_PROBE: Micros = 64_000;
 const PROBE_PACE: Micros = 1000;
 /// The longest that a tick waits for a wake-up to be delivered, or for its task to run.
@@ -234,24 +234,15 @@ impl Job for Reminder {
     }
 
     fn give_up(self) {
-        match (self.alarm, self.line.upgrade()) {
-            (
-                Alarm {
-                    epoch,
-                    delay: Delay::Later(_),
-                    ..
-                },
-                Some(line),
-            ) => {
-                line.change(None, move |state, _, host| {
-                    state
-                        .queue
-                        .is_current(epoch)
-                        .then(|| state.queue.pass_the_head(host))
-                });
+        let (Delay::Later(_), Some(line)) = (self.alarm.delay, self.line.upgrade()) else {
+            return self.tick_here(GROWTH);
+        };
+        let epoch = self.alarm.epoch;
+        line.change(None, move |state, _, host| {
+            if state.queue.is_current(epoch) {
+                state.queue.pass_the_head(host);
             }
-            _ => self.tick_here(GROWTH),
-        }
+        });
     }
 }
 

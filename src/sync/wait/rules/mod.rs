@@ -20,12 +20,14 @@
 
 #[cfg(all(test, feature = "sim"))]
 mod fingerprint;
+mod host;
 mod ticks;
 
 use std::mem;
 
 pub(crate) use super::tickets::Ticket;
 use super::tickets::TicketMap;
+pub(crate) use host::{Call, Host};
 pub(crate) use ticks::{Alarm, Delay, LAST_PROBE};
 
 pub(crate) use crate::memory::shim::Micros;
@@ -62,33 +64,6 @@ pub(crate) enum Verdict {
 /// One round puts a witness behind the tasks that are ready. The second is for those whose wake-up
 /// the executor had put off, as tokio does with a task that yields.
 const ROUNDS: u16 = 2;
-
-/// Whoever drives the rules.
-pub(crate) trait Host {
-    type Waker: Clone;
-    /// What is said of a waiter that is skipped.
-    type Origin: Clone + Default;
-
-    /// The shortest gap between ticks.
-    const TICK: Micros;
-    /// The limit of rules 4 and 5.
-    const LONGEST: Micros;
-    /// The long silence of rule 6.
-    const UNWITNESSED: Micros;
-
-    fn wake(&mut self, waker: Self::Waker);
-    fn report(&mut self, skipped: Self::Origin);
-    fn discard(&mut self, waker: Option<Self::Waker>, origin: Self::Origin);
-    fn clock(&self) -> Micros;
-}
-
-/// A call that must wait.
-pub(crate) struct Call<H: Host> {
-    pub(crate) waker: H::Waker,
-    pub(crate) origin: H::Origin,
-    /// The units that it needs at once, at least 1.
-    pub(crate) demand: u32,
-}
 
 #[derive(Clone)]
 struct Entry<H: Host> {
@@ -392,6 +367,7 @@ impl<H: Host> Queue<H> {
             self.ticks.head_answered(since, H::LONGEST);
         }
         self.ticks.newcomer(H::TICK, false);
+        // A store would take the cache line from the other cores.
         if self.prefers_newest {
             self.prefers_newest = false;
         }

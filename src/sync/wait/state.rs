@@ -1,0 +1,145 @@
+//! What only a line's combiner sees: the queue, and what decides where and when its ticks run.
+
+use std::task::Waker;
+
+use super::barging::{Convoy, Passes};
+use super::deferred::Deferred;
+use super::rules::{Alarm, Delay, Host, Micros, Queue};
+use super::tickets::TicketMap;
+use super::watcher::{Alarms, Order};
+use crate::memory::{process, shim};
+use crate::trace::Origin;
+
+/// The supply of a thing that has become final, so that every waiter may have it.
+pub(in crate::sync) const ENDLESS: usize = usize::MAX;
+
+/// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
+pub(super) type Look<'a> = &'a dyn Fn() -> usize;
+
+// The flags of a summary: someone is in line, and someone has knocked.
+pub(super) const OCCUPIED: usize = 1;
+pub(super) const KNOCKED: usize = 2;
+
+#[repr(C)]
+pub(super) struct State {
+    /// Whether the combiner has looked at the thing since the request was made.
+    has_looked: bool,
+    /// Whether the line has been empty since an alarm was last arranged.
+    is_fresh: bool,
+    /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
+    is_mixed: bool,
+    /// The process in which an alarm is set that is as soon as any, so that a hand-over needs no review.
+    is_set_for: Option<usize>,
+    pub(super) convoy: Convoy,
+    pub(super) queue: Queue<Deferred>,
+    home: Option<usize>,
+    /// Those who only want to see a final value.
+    pub(super) onlookers: TicketMap<Waker>,
+    /// Those who take part in a long election, and are to be reported if that stalls.
+    pub(super) runners: TicketMap<Origin>,
+}
+
+impl State {
+    pub(super) fn new(can_stall: bool) -> Self {
+        Self {
+            queue: Queue::new(can_stall),
+            convoy: Convoy::new(),
+            has_looked: false,
+            is_fresh: true,
+            is_mixed: false,
+            is_set_for: None,
+            home: None,
+            onlookers: TicketMap::default(),
+            runners: TicketMap::default(),
+        }
+    }
+
+    /// See [`Queue::tick`]. Only the first of an epoch counts.
+    pub(super) fn tick(
+        &mut self,
+        epoch: Micros,
+        growth: usize,
+        passes: &Passes,
+        host: &mut Deferred,
+    ) -> Option<Micros> {
+        self.queue.is_current(epoch).then_some(())?;
+        self.convoy.tick(passes, host);
+        self.queue.tick(growth, host)
+    }
+
+    #[inline]
+    pub(super) fn sleeps_on(&mut self, thread: usize) {
+        self.is_mixed |= *self.home.get_or_insert(thread) != thread;
+    }
+
+    /// A final supply stays, though a combiner that is releasing a cell's lock would not see the value.
+    #[inline]
+    pub(super) fn look(&mut self, look: Option<Look<'_>>) {
+        shim::after_register_store();
+        self.has_looked = look.is_some();
+        if let Some(look) = look.filter(|_| self.queue.free != ENDLESS as u64) {
+            self.queue.free = look() as u64;
+        }
+    }
+
+    /// Notes may come out of order, so an offer never lowers the supply.
+    #[inline]
+    pub(super) fn offer(&mut self, supply: usize) {
+        if !self.has_looked || supply == ENDLESS {
+            self.queue.free = self.queue.free.max(supply as u64);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn dismiss(&mut self, host: &mut Deferred) {
+        self.queue.dismiss(host);
+        self.onlookers.drain(|waker| host.wake(waker));
+        self.runners
+            .drain(|origin| host.discard(None, Some(origin)));
+    }
+
+    #[inline]
+    pub(super) fn need_review(&mut self) {
+        self.is_set_for = None;
+    }
+
+    #[inline(always)]
+    pub(super) fn review_if_needed(
+        &mut self,
+        passes: &Passes,
+        alarms: &Alarms,
+        deferred: &mut Deferred,
+    ) -> usize {
+        match self.queue.owed() > 0 && self.is_set_for == Some(process::forks()) {
+            true => OCCUPIED,
+            false => self.review(passes, alarms, deferred),
+        }
+    }
+
+    /// Sees whether an alarm must be set, and gives the summary's flags.
+    fn review(&mut self, passes: &Passes, alarms: &Alarms, deferred: &mut Deferred) -> usize {
+        let (is_occupied, has_knock) = (self.queue.owed() > 0, self.queue.has_knock());
+        if !is_occupied {
+            self.convoy.line_is_empty(passes);
+            (self.home, self.is_mixed, self.is_fresh) = (None, false, true);
+        }
+        let alarm = self.queue.alarm(self.convoy.is_on());
+        let is_set = alarms.have(alarm, self.is_fresh);
+        let is_soon = alarm.is_some_and(|it| it.delay <= Delay::First(Deferred::TICK));
+        self.is_set_for = (is_set && is_soon && is_occupied && !has_knock).then(process::forks);
+        if !is_set {
+            self.is_fresh &= alarm.is_none();
+            // A new alarm must be set, though a later note has made it needless.
+            let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
+            let earlier = deferred
+                .order
+                .filter(|it| is_new(it.alarm) && !is_new(alarm));
+            deferred.order = earlier.or(Some(Order {
+                alarm,
+                is_mixed: self.is_mixed,
+                is_at_home: self.home.is_none_or(|it| it == shim::this_thread()),
+            }));
+        }
+        (usize::from(is_occupied) * OCCUPIED) | (usize::from(has_knock) * KNOCKED)
+    }
+}
