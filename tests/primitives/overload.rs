@@ -9,11 +9,11 @@ use std::time::Duration;
 use async_tas::{Election, RwLock, Semaphore};
 use futures::future::{BoxFuture, join_all, poll_fn};
 use futures::stream::FuturesUnordered;
-use futures::{FutureExt, StreamExt, poll};
+use futures::{FutureExt, StreamExt};
 use tokio::runtime::Builder;
 
 use crate::support::locks::{Take, for_each_lock, leak};
-use crate::support::{effort, runtime, within_a_minute};
+use crate::support::{effort, within_a_minute};
 
 type Job = BoxFuture<'static, ()>;
 
@@ -125,11 +125,11 @@ fn task_that_polls_its_future_in_a_loop_does_not_pass_the_one_ahead() {
         let (held, mut second) = (take().now_or_never(), take());
         let first = take().map(|_held| first_is_served.store(true, SeqCst));
         let looper = async move {
-            assert!(poll!(&mut second).is_pending());
+            assert!(futures::poll!(&mut second).is_pending());
             drop(held);
             for _ in 0..15 {
                 sleep(Duration::from_millis(10));
-                assert!(poll!(&mut second).is_pending());
+                assert!(futures::poll!(&mut second).is_pending());
             }
             second.await;
             assert!(first_is_served.load(SeqCst));
@@ -150,7 +150,7 @@ fn waiter_is_not_passed_while_the_worker_that_woke_it_is_in_a_long_poll() {
                 let (asleep, is_asleep) = futures::channel::oneshot::channel();
                 waiters.push(tokio::spawn(async move {
                     let mut call = take();
-                    assert!(poll!(&mut call).is_pending() && asleep.send(()).is_ok());
+                    assert!(futures::poll!(&mut call).is_pending() && asleep.send(()).is_ok());
                     let _held = call.await;
                     served.lock().unwrap().push(i);
                 }));
@@ -160,7 +160,7 @@ fn waiter_is_not_passed_while_the_worker_that_woke_it_is_in_a_long_poll() {
             sleep(Duration::from_millis(200));
             join_all(waiters).await;
         };
-        let runtime = runtime(2);
+        let runtime = crate::support::runtime(2);
         runtime.block_on(runtime.spawn(program)).unwrap();
         assert_eq!(*served.lock().unwrap(), [0, 1, 2]);
     });

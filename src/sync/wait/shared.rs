@@ -191,6 +191,8 @@ impl Shared {
             let verdict = state.queue.poll(ticket, is_in_a_round, host);
             if verdict == Verdict::Take && take() {
                 state.queue.served(ticket, host);
+                // Only a look knows whether the release will tell the line, which a resident's may not.
+                state.look(Some(look));
                 state
                     .convoy
                     .served(passes, task, || state.queue.len(), host);

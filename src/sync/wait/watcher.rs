@@ -222,7 +222,8 @@ impl Job for Reminder {
         }
         let for_runtime = WATCHER_FOR_RUNTIME + 2 * process::forks();
         let has_better = self.runtime.is_none() && line.alarms.keeper.load(Relaxed) == for_runtime;
-        if (has_better || line.alarms.deliveries.load(Acquire) > 0) && self.waited < STALLED {
+        let may_wait = (..STALLED).contains(&self.waited);
+        if may_wait && (has_better || line.alarms.deliveries.load(Acquire) > 0) {
             let delay = if has_better { STALLED } else { TICK };
             self.waited += delay;
             return self.post(delay);

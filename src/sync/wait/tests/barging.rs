@@ -214,14 +214,33 @@ mod budget {
         }
     }
 
-    #[tokio::test]
-    async fn so_has_one_that_finds_a_resident_inside() {
-        stop_time();
-        let mutex = Mutex::new(());
+    /// The barrier may take some milliseconds to become ready.
+    fn move_in(mutex: &Mutex<()>) {
         for _ in 0..100 {
             (0..2048).for_each(|_| drop(mutex.try_lock()));
             std::thread::sleep(std::time::Duration::from_millis(1));
         }
+    }
+
+    /// Nobody has evicted the resident, whose unlock therefore does not look at the line.
+    #[tokio::test]
+    async fn resident_that_is_served_from_the_line_strands_nobody_behind_it() {
+        stop_time();
+        let mutex = Mutex::new(());
+        drop((mutex.try_lock(), Task::asleep(mutex.lock())));
+        move_in(&mutex);
+        let mut first = turned_back(mutex.lock()).await;
+        let mut second = Task::asleep(unconstrained(mutex.lock()));
+        yield_now().await;
+        drop(first.poll().unwrap());
+        assert!(second.is_woken() && second.poll().is_some());
+    }
+
+    #[tokio::test]
+    async fn call_that_must_yield_and_finds_a_resident_inside_has_its_place() {
+        stop_time();
+        let mutex = Mutex::new(());
+        move_in(&mutex);
         let held = mutex.try_lock();
         let _first = turned_back(mutex.lock()).await;
         drop(held);
@@ -229,7 +248,7 @@ mod budget {
     }
 
     #[tokio::test]
-    async fn one_that_finds_it_free_has_a_place_only_if_there_is_a_line_and_it_needs_one() {
+    async fn call_that_finds_it_free_has_a_place_only_if_there_is_a_line_and_it_needs_one() {
         stop_time();
         for (has_line, n, has_place) in [(true, 1, true), (false, 1, false), (true, 0, false)] {
             let semaphore = Semaphore::new(1);
