@@ -132,11 +132,16 @@ fn tasks_that_relock_are_served_as_by_tokio_on_a_machine_of_any_speed() {
                                 sleep(ms(1)).await;
                             }
                             drop(trace);
+                            let metrics = tokio::runtime::Handle::current().metrics();
+                            assert!(metrics.num_alive_tasks() < 200, "spare ticks pile up");
                             std::thread::sleep($work);
                         }
                     })
                 };
-                join_all((0..6).map(task)).await;
+                join_all((0..6).map(task))
+                    .await
+                    .into_iter()
+                    .for_each(Result::unwrap);
                 mutex.lock().await.clone()
             })
         };

@@ -18,6 +18,8 @@ const BATCH: usize = 32;
 pub(super) struct Deferred {
     /// The tick that the line needs after the change.
     pub(super) order: Option<Order>,
+    /// Whether the change is a tick's own.
+    pub(super) is_tick: bool,
     /// Whether ticks have been told to wait for these wake-ups.
     pub(super) is_counted: bool,
     /// Most changes wake one waiter or none, and have nothing else to do.

@@ -19,7 +19,7 @@ use super::deferred::Deferred;
 use super::rules::{Call, Verdict};
 use super::state::{ENDLESS, KNOCKED, Look, OCCUPIED, State};
 use super::tickets::Ticket;
-use super::watcher::{self, Alarms};
+use super::watcher::{self, Alarms, Order};
 use crate::memory::combining::{self, Combined};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, unmodelled};
@@ -204,7 +204,9 @@ impl Shared {
     /// The alarm goes first, so that a tick comes even if a waker holds this thread up.
     #[inline]
     pub(super) fn finish(self: &Arc<Self>, deferred: &mut Deferred) {
-        if let Some(order) = deferred.order {
+        // If a spare tick set another in its place, their number would never fall.
+        let is_spare = |it: &Order| deferred.is_tick && it.alarm.is_some_and(|it| !it.is_new);
+        if let Some(order) = deferred.order.filter(|it| !is_spare(it)) {
             watcher::arrange(self, order);
         }
         let _delivery = deferred.is_counted.then(|| self.alarms.delivery());

@@ -62,6 +62,7 @@ impl State {
         passes: &Passes,
         host: &mut Deferred,
     ) -> Option<Micros> {
+        host.is_tick = true;
         self.queue.is_current(epoch).then_some(())?;
         self.convoy.tick(passes, host);
         self.queue.tick(growth, host)
