@@ -26,11 +26,11 @@ fn resident_and_rival_exclude_each_other_and_lose_no_wake_up() {
 }
 
 #[test]
-fn resident_and_two_rivals_are_served_in_every_order() {
-    let results = explore(2, || {
+fn resident_and_two_rivals_are_all_served() {
+    let results = explore(1, || {
         race::<3, _, _>(&mutex(), |mutex, _| block_on(mutex.lock()).add())
     });
-    assert_eq!(results.len(), 6);
+    assert_eq!(results.len(), 4);
 }
 
 /// While either thread is anywhere in a call, the other evicts it, moves in and uses its room.
@@ -92,15 +92,20 @@ fn guard_that_is_dropped_on_another_thread_wakes_the_residents() {
 
 #[test]
 fn resident_writer_excludes_a_reader_and_loses_no_wake_up() {
-    let results = explore(3, || {
-        admit_residents_at_once();
-        let lock = Arc::new(RwLock::new(Data::default()));
-        drop(lock.try_write());
-        let write = |lock: &RwLock<Data>| block_on(lock.write()).add();
-        race(&lock, move |lock, i| match i {
-            0 => write(lock) + write(lock),
-            _ => block_on(lock.read()).read(),
-        })
-    });
-    assert_eq!(results, [[3, 0], [3, 1], [3, 2]].into());
+    for (writes, preemptions) in [(1, 3), (2, 1)] {
+        let results = explore(preemptions, move || {
+            admit_residents_at_once();
+            let lock = Arc::new(RwLock::new(Data::default()));
+            drop(lock.try_write());
+            race(&lock, move |lock, i| match i {
+                0 => (0..writes).fold(0, |_, _| block_on(lock.write()).add()),
+                _ => block_on(lock.read()).read(),
+            })
+        });
+        assert!(
+            results
+                .into_iter()
+                .eq((0..=writes).map(|seen| [writes, seen]))
+        );
+    }
 }

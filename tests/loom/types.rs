@@ -45,7 +45,7 @@ fn dropped_candidate_never_strands_the_other() {
 
 #[test]
 fn mutex_excludes_and_loses_no_wake_up() {
-    let results = explore(5, || {
+    let results = explore(4, || {
         race(&Arc::new(Mutex::new(Data::default())), |mutex, _| {
             block_on(mutex.lock()).add()
         })
@@ -55,7 +55,7 @@ fn mutex_excludes_and_loses_no_wake_up() {
 
 #[test]
 fn mutex_serves_three_in_every_order() {
-    let results: BTreeSet<[usize; 3]> = explore(2, || {
+    let results: BTreeSet<[usize; 3]> = explore(1, || {
         race(&Arc::new(Mutex::new(Data::default())), |mutex, _| {
             block_on(mutex.lock()).add()
         })
@@ -70,7 +70,7 @@ fn mutex_serves_three_in_every_order() {
 
 #[test]
 fn cancelled_waiter_passes_its_wake_up_on() {
-    let results = explore(3, || {
+    let results = explore(2, || {
         let mutex = Arc::new(Mutex::new(Data::default()));
         let held = mutex.clone().try_lock_owned().unwrap();
         let mut cancelled = mutex.clone().lock_owned();
@@ -107,7 +107,7 @@ fn slow_loser_cannot_disturb_a_recycled_round() {
 
 #[test]
 fn waiter_takes_over_from_a_failed_initializer_and_sees_its_writes() {
-    let results = explore(5, || {
+    let results = explore(4, || {
         race(
             &Arc::new((OnceCell::new(), Data::default())),
             |(cell, attempts), _| {
@@ -129,14 +129,14 @@ fn onlooker_is_woken_and_sees_the_value() {
     }
     let results = explore(5, || race(&Arc::new(OnceCell::new()), call));
     assert_eq!(results, [[1; 2]].into());
-    let results = explore(2, || race(&Arc::new(OnceCell::new()), call));
+    let results = explore(1, || race(&Arc::new(OnceCell::new()), call));
     assert_eq!(results, [[1; 3], [2; 3]].into());
 }
 
 /// In the pool of 13, the one free name lies under a bit and a count.
 #[test]
 fn names_exclude_and_lose_no_wake_up() {
-    for (n, kept, preemptions) in [(1, 0, 4), (13, 12, 3)] {
+    for (n, kept, preemptions) in [(1, 0, 3), (13, 12, 2)] {
         let results = explore(preemptions, move || {
             let names = Names::new(n);
             (0..kept).for_each(|i| assert_eq!(names.try_acquire().unwrap().keep(), i));

@@ -60,11 +60,12 @@ fn watcher_does_not_end_with_a_reminder_unread() {
     assert_eq!(results, [[1, 1]].into());
 }
 
-/// The slow waiter is polled again at any moment before, during or after its skipping.
+/// The slow waiter is polled again at any moment before, during or after its skipping. With no watcher,
+/// the other is a witness at once.
 #[test]
 fn skipped_waiter_comes_back_and_is_served() {
-    Threads::Run.choose();
-    let results = explore(1, || {
+    Threads::AreRefused.choose();
+    let results = explore(2, || {
         let mutex = Arc::new(Mutex::new(Data::default()));
         let held = mutex.try_lock();
         let [mut slow, mut live] = [(); 2].map(|()| mutex.clone().lock_owned());
