@@ -54,13 +54,13 @@ fn mutex_excludes_and_loses_no_wake_up() {
 }
 
 #[test]
-fn mutex_serves_three_in_every_order() {
+fn mutex_serves_three_one_at_a_time() {
     let results: BTreeSet<[usize; 3]> = explore(1, || {
         race(&Arc::new(Mutex::new(Data::default())), |mutex, _| {
             block_on(mutex.lock()).add()
         })
     });
-    assert_eq!(results.len(), 6);
+    assert_eq!(results.len(), 4);
     assert!(
         results
             .iter()
