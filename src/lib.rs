@@ -26,19 +26,20 @@
 //! | let exactly one caller through, once | [`Tas`] | `std` |
 //! | thin a crowd to a few | [`GroupElection`] | `std` |
 //! | guard data, limit concurrency, or initialize once, as with tokio's types | [`Mutex`], [`RwLock`], [`Semaphore`], [`OnceCell`] | `std` |
+//! | replace all of `tokio::sync`, its channels and `Notify` too | [`sync`] | `tokio` |
 //! | have one of the concurrent calls for a key do the work | [`SingleFlight`] | `std` |
 //! | hand out small unique integers, and take them back | [`Names`] | `std` |
 //! | elect or lock with no heap and no compare-and-swap | [`fixed`] | |
 //! | elect, commit one value or keep one leader among machines | [`remote`] | `remote`, `etcd` or `object-store` |
 //! | check or measure an [`algorithm`] | [`sim`] | `sim` |
 //!
-//! The default features are `std`, `tokio` for its budget and paused clock, `tracing`, and
+//! The default features are `std`, `tokio` for [`sync`] and for its budget and paused clock, `tracing`, and
 //! [`resident`](Mutex#residents), which a sandbox that forbids Linux's `membarrier` should turn off.
 //! The futures work on any executor whose wakers may be woken from another thread. An election takes
 //! one register step in each poll, unless it is told to be `eager()`. The manual is in the repository's
 //! `docs` folder.
 #![cfg_attr(
-    not(all(feature = "remote", feature = "sim")),
+    not(all(feature = "remote", feature = "sim", feature = "tokio")),
     allow(
         rustdoc::broken_intra_doc_links,
         reason = "links may name what a feature adds"
@@ -59,7 +60,9 @@ pub mod sim;
 
 pub mod fixed;
 
-#[cfg(feature = "std")]
+#[cfg(feature = "tokio")]
+pub mod sync;
+#[cfg(all(feature = "std", not(feature = "tokio")))]
 mod sync;
 
 #[cfg(feature = "std")]
@@ -84,24 +87,30 @@ pub use memory::shim::Threads;
 #[cfg(feature = "std")]
 pub use oneshot::{GroupElection, Tas};
 #[cfg(async_tas_loom)]
-pub use sync::admit_residents_at_once;
+pub use sync::lock::admit_residents_at_once;
 #[cfg(feature = "std")]
 pub use sync::{
-    AcquireError, Election, MappedMutexGuard, Mutex, MutexGuard, Name, Names, OnceCell,
-    OwnedMappedMutexGuard, OwnedMutexGuard, OwnedName, OwnedRwLockMappedWriteGuard,
-    OwnedRwLockReadGuard, OwnedRwLockWriteGuard, OwnedSemaphorePermit, Role, RwLock,
-    RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard, Semaphore, SemaphorePermit,
-    SetError, SingleFlight, TryAcquireError, TryLockError,
+    flight::SingleFlight,
+    guard::TryLockError,
+    mutex::{MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard},
+    names::{Name, Names, OwnedName},
+    once::{Election, OnceCell, Role, SetError},
+    rwlock::{
+        OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard, RwLock,
+        RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard,
+    },
+    semaphore::{AcquireError, OwnedSemaphorePermit, Semaphore, SemaphorePermit, TryAcquireError},
 };
 
 /// The futures that this crate's methods return.
 #[cfg(feature = "std")]
 pub mod future {
     pub use crate::oneshot::Attempt;
-    pub use crate::sync::{
-        Acquire, AcquireOwned, AcquirePermits, AcquirePermitsOwned, Elect, Lock, LockOwned, Read,
-        ReadOwned, Wait, Write, WriteOwned,
-    };
+    pub use crate::sync::mutex::{Lock, LockOwned};
+    pub use crate::sync::names::{Acquire, AcquireOwned};
+    pub use crate::sync::once::{Elect, Wait};
+    pub use crate::sync::rwlock::{Read, ReadOwned, Write, WriteOwned};
+    pub use crate::sync::semaphore::{AcquirePermits, AcquirePermitsOwned};
 }
 
 /// Compiles and runs the manual's code.

@@ -5,6 +5,7 @@
 
 mod bars;
 mod busy;
+mod channels;
 mod eviction;
 mod rescue;
 mod scale;
@@ -127,6 +128,9 @@ fn main() {
     }
     if wanted("shared waits") {
         shared_waits::print();
+    }
+    if wanted("channels") {
+        channels::print();
     }
     if wanted("busy executors") {
         busy::print();

@@ -3,6 +3,7 @@
 mod flight;
 pub mod lock;
 mod names;
+mod notify;
 mod once;
 pub mod shared;
 pub mod tas;
@@ -31,7 +32,7 @@ pub struct Peer {
 }
 
 impl Row {
-    fn new(name: impl Into<String>, ours: impl Fn(u64) -> Duration + 'static) -> Self {
+    pub fn new(name: impl Into<String>, ours: impl Fn(u64) -> Duration + 'static) -> Self {
         Self {
             name: name.into(),
             ours: Box::new(ours),
@@ -39,7 +40,7 @@ impl Row {
         }
     }
 
-    fn against(
+    pub fn against(
         mut self,
         name: &'static str,
         bar: Option<f64>,
@@ -62,6 +63,7 @@ pub fn rows() -> Vec<Row> {
         once::rows(),
         flight::rows(),
         names::rows(),
+        notify::rows(),
     ]
     .into_iter()
     .flatten()

@@ -68,6 +68,10 @@ mod chosen {
     #[inline(always)]
     pub(crate) fn after_register_store() {}
 
+    /// For a caller that will try again until another thread has moved on.
+    #[cfg(feature = "tokio")]
+    pub(crate) use std::hint::spin_loop;
+
     /// A number that no other live thread has. A thread may get that of one that has ended.
     #[inline(always)]
     pub(crate) fn this_thread() -> usize {
@@ -110,6 +114,7 @@ mod chosen {
 #[cfg(async_tas_loom)]
 mod chosen {
     pub(crate) use loom::cell::UnsafeCell;
+    pub(crate) use loom::hint::spin_loop;
     pub(crate) use loom::sync::atomic::{self, AtomicU64};
     pub(crate) use loom::sync::{Mutex, MutexGuard};
 

@@ -1,18 +1,35 @@
-//! Long-lived primitives, each a succession of one-shot elections.
+//! All of `tokio::sync`, such that no parked future can block any of it.
 //!
-//! The types are made of two parts: [`rounds`], which says who holds a thing, and [`wait`], where the
-//! others sleep. [`lock`] joins the two for the types that guard a single thing. Readers and permits
-//! have no one winner, and are counted.
+//! To port a program, replace the text `tokio::sync` by `async_tas::sync`. [`PollSemaphore`] and
+//! [`PollSender`] stand in for those of `tokio_util::sync`.
+//!
+//! | Names | Are |
+//! |---|---|
+//! | [`Mutex`], [`RwLock`], [`Semaphore`], [`OnceCell`], their guards and errors | the crate root's |
+//! | the bounded channel of [`mpsc`], [`Notify`], [`PollSemaphore`], [`PollSender`] | this crate's, and wait as the locks do |
+//! | [`oneshot`], [`watch`], [`broadcast`], [`Barrier`], [`SetOnce`], the unbounded channel | tokio's own, which hand no waiter what others need |
+//!
+//! A channel or lock inside another library, such as tower's `Buffer`, stays tokio's.
 
-mod flight;
-mod mutex;
-mod names;
-mod once;
-mod rwlock;
-mod semaphore;
+// The long-lived types are made of two parts: `rounds`, which says who holds a thing, and `wait`, where
+// the others sleep. `lock` joins the two for the types that guard a single thing. Readers, permits, room and
+// notifications have no one winner, and are counted. The root exports from these modules.
+pub(crate) mod flight;
+pub(crate) mod mutex;
+pub(crate) mod names;
+pub(crate) mod once;
+pub(crate) mod rwlock;
+pub(crate) mod semaphore;
 
-mod guard;
-mod lock;
+#[cfg(feature = "tokio")]
+pub mod mpsc;
+#[cfg(feature = "tokio")]
+mod notify;
+#[cfg(feature = "tokio")]
+mod poll;
+
+pub(crate) mod guard;
+pub(crate) mod lock;
 mod rounds;
 mod wait;
 
@@ -26,23 +43,34 @@ pub(crate) mod support;
 #[cfg(all(test, feature = "sim"))]
 pub(crate) use wait::rules;
 
-pub use flight::SingleFlight;
-pub use guard::TryLockError;
-#[cfg(async_tas_loom)]
-pub use lock::admit_residents_at_once;
-pub use mutex::{
-    Lock, LockOwned, MappedMutexGuard, Mutex, MutexGuard, OwnedMappedMutexGuard, OwnedMutexGuard,
+#[cfg(feature = "tokio")]
+#[doc(no_inline)]
+pub use crate::{
+    AcquireError, MappedMutexGuard, Mutex, MutexGuard, OnceCell, OwnedMappedMutexGuard,
+    OwnedMutexGuard, OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard,
+    OwnedSemaphorePermit, RwLock, RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard,
+    Semaphore, SemaphorePermit, SetError, TryAcquireError, TryLockError,
 };
-pub use names::{Acquire, AcquireOwned, Name, Names, OwnedName};
-pub use once::{Elect, Election, OnceCell, Role, SetError, Wait};
-pub use rwlock::{
-    OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard, Read, ReadOwned,
-    RwLock, RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard, Write, WriteOwned,
+#[cfg(feature = "tokio")]
+pub use notify::Notify;
+#[cfg(feature = "tokio")]
+pub use poll::{PollSemaphore, PollSendError, PollSender};
+#[cfg(feature = "tokio")]
+#[doc(no_inline)]
+pub use tokio::sync::{
+    Barrier, BarrierWaitResult, SetOnce, SetOnceError, broadcast, oneshot, watch,
 };
-pub use semaphore::{
-    AcquireError, AcquirePermits, AcquirePermitsOwned, OwnedSemaphorePermit, Semaphore,
-    SemaphorePermit, TryAcquireError,
-};
+
+/// The futures of [`Notify`] and of the bounded channel.
+#[cfg(feature = "tokio")]
+pub mod futures {
+    pub use super::mpsc::future::{
+        Closed, Recv, RecvMany, Reserve, ReserveMany, ReserveOwned, SendMessage,
+    };
+    #[cfg(not(target_family = "wasm"))]
+    pub use super::mpsc::timeout::SendTimeout;
+    pub use super::notify::{Notified, OwnedNotified};
+}
 
 /// Has the compiler lay out the caller's other branch as the straight path.
 #[cold]

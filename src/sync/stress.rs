@@ -15,10 +15,11 @@ use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
 
 use super::lock::admit_residents_at_once;
+use super::support;
 use super::support::effort;
-use super::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight, support};
 use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, COMB_STORES};
+use crate::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 
 const TASKS: usize = 24;
 

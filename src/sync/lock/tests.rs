@@ -19,8 +19,8 @@ use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, OMITS_BARRIER};
 use crate::sync::support::{self, BLOCKED, Task};
 use crate::sync::wait::{Line, Resource, Waiter};
-use crate::sync::{Mutex, MutexGuard, RwLock};
 use crate::trace::Site;
+use crate::{Mutex, MutexGuard, RwLock};
 
 fn await_barrier() {
     let started = Instant::now();

@@ -135,7 +135,7 @@ impl<T: ?Sized> RwLock<T> {
     #[inline]
     #[track_caller]
     pub fn write(&self) -> Write<'_, T> {
-        Write::new(Many(self, self.raw.max_readers))
+        Write::new(Many(self, self.raw.max_readers as usize))
     }
 
     /// Like [`write`](Self::write), but the guard keeps the `Arc` and so borrows nothing.
@@ -147,7 +147,7 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn write_owned(self: Arc<Self>) -> WriteOwned<T> {
         let all = self.raw.max_readers;
-        WriteOwned::new(Many(self, all))
+        WriteOwned::new(Many(self, all as usize))
     }
 
     /// Like [`read`](Self::read), but blocks the thread, as
@@ -199,7 +199,7 @@ impl<T: ?Sized> RwLock<T> {
     /// and a `try_read` that overlap may both fail. Also if it would pass a waiter, and may not.
     #[inline]
     pub fn try_write(&self) -> Result<RwLockWriteGuard<'_, T>, TryLockError> {
-        self.try_take(self.raw.max_readers, || self.raw.try_write())
+        self.try_take(self.raw.max_readers as usize, || self.raw.try_write())
             .ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for writing.
         Ok(unsafe { RwLockWriteGuard::new(self) })
@@ -212,7 +212,7 @@ impl<T: ?Sized> RwLock<T> {
     /// As for `try_write`.
     #[inline]
     pub fn try_write_owned(self: Arc<Self>) -> Result<OwnedRwLockWriteGuard<T>, TryLockError> {
-        self.try_take(self.raw.max_readers, || self.raw.try_write())
+        self.try_take(self.raw.max_readers as usize, || self.raw.try_write())
             .ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for writing.
         Ok(unsafe { OwnedRwLockWriteGuard::new(self) })

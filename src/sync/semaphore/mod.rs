@@ -130,7 +130,7 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many(&self, n: u32) -> AcquirePermits<'_> {
-        AcquirePermits::new(Many(self, n))
+        AcquirePermits::new(Many(self, n as usize))
     }
 
     /// Like [`acquire`](Self::acquire), but the permit keeps the `Arc` and so borrows nothing.
@@ -152,7 +152,7 @@ impl Semaphore {
     #[inline]
     #[track_caller]
     pub fn acquire_many_owned(self: Arc<Self>, n: u32) -> AcquirePermitsOwned {
-        AcquirePermitsOwned::new(Many(self, n))
+        AcquirePermitsOwned::new(Many(self, n as usize))
     }
 
     /// Takes a permit if one is free. It may [pass](crate::Mutex#fairness) those who wait.
@@ -172,6 +172,7 @@ impl Semaphore {
     /// If fewer are free, if it would pass a waiter and may not, or if the semaphore is closed.
     #[inline]
     pub fn try_acquire_many(&self, n: u32) -> Result<SemaphorePermit<'_>, TryAcquireError> {
+        let n = n as usize;
         self.try_for(n).map(|()| SemaphorePermit::new(self, n))
     }
 
@@ -195,6 +196,7 @@ impl Semaphore {
         self: Arc<Self>,
         n: u32,
     ) -> Result<OwnedSemaphorePermit, TryAcquireError> {
+        let n = n as usize;
         self.try_for(n).map(|()| OwnedSemaphorePermit::new(self, n))
     }
 
@@ -254,7 +256,7 @@ impl Semaphore {
     }
 
     #[inline]
-    fn try_for(&self, n: u32) -> Result<(), TryAcquireError> {
+    fn try_for(&self, n: usize) -> Result<(), TryAcquireError> {
         match self.try_take(n, || self.answer(n)) {
             Some(answer) => answer.map_err(|_closed| TryAcquireError::Closed),
             None => Err(TryAcquireError::NoPermits),
@@ -263,8 +265,8 @@ impl Semaphore {
 
     /// `None` if the caller must wait.
     #[inline]
-    fn answer(&self, n: u32) -> Option<Result<(), AcquireError>> {
-        let less = |state: usize| state.checked_sub(n as usize).filter(|_| state < CLOSED);
+    fn answer(&self, n: usize) -> Option<Result<(), AcquireError>> {
+        let less = |state: usize| state.checked_sub(n).filter(|_| state < CLOSED);
         match self.update(less) {
             Ok(_) => Some(Ok(())),
             Err(CLOSED..) => Some(Err(AcquireError(()))),

@@ -41,8 +41,8 @@ macro_rules! permit_handle {
     ($permit:ident $(<$life:lifetime>)?, $handle:ty, $semaphore:ty) => {
         impl $(<$life>)? $permit $(<$life>)? {
             #[inline]
-            pub(super) fn new(sem: $handle, permits: u32) -> Self {
-                Self { sem, permits: permits as usize }
+            pub(super) fn new(sem: $handle, permits: usize) -> Self {
+                Self { sem, permits }
             }
 
             /// Keeps the permits for good, so that the semaphore has that many fewer.

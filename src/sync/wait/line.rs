@@ -13,6 +13,9 @@ use crate::sync::seldom;
 
 /// A thing that callers wait for.
 pub(in crate::sync) trait Resource {
+    /// Whether a call that will not wait may use [passes](super::barging).
+    const TRIES_MAY_PASS: bool = true;
+
     fn line(&self) -> &Line;
 
     /// Whether a parked future can keep the thing from being free, so that a waiter must be woken
@@ -33,9 +36,15 @@ pub(in crate::sync) trait Resource {
 
     /// For a call that will not wait: runs `take` for `demand` units, if the line allows that.
     #[inline(always)]
-    fn try_take<G>(&self, demand: u32, take: impl FnOnce() -> Option<G>) -> Option<G> {
+    fn try_take<G>(&self, demand: usize, take: impl FnOnce() -> Option<G>) -> Option<G> {
         match self.line().shared().filter(|shared| !shared.is_empty()) {
-            Some(shared) if demand > 0 => try_to_pass(shared, demand, &|| self.supply(), take),
+            Some(shared) if demand > 0 => try_to_pass(
+                shared,
+                demand,
+                Self::TRIES_MAY_PASS,
+                &|| self.supply(),
+                take,
+            ),
             _ => take(),
         }
     }
@@ -44,15 +53,16 @@ pub(in crate::sync) trait Resource {
 #[cold]
 fn try_to_pass<G>(
     shared: &Arc<Shared>,
-    demand: u32,
+    demand: usize,
+    may_pass: bool,
     look: Look<'_>,
     take: impl FnOnce() -> Option<G>,
 ) -> Option<G> {
-    let supply = Some(look()).filter(|&supply| supply >= demand as usize)?;
+    let supply = Some(look()).filter(|&supply| supply >= demand)?;
     if shared.can_spare(demand, supply) {
         return take();
     }
-    if shared.passes.are_left() {
+    if may_pass && shared.passes.are_left() {
         // A waker may panic, so this cannot wait until there is a grant.
         if !shared.is_content() {
             shared.change(Some(look), move |state, _, _| state.queue.passed(demand));
@@ -70,7 +80,7 @@ fn try_to_pass<G>(
 pub(in crate::sync) trait Handle: Deref<Target: Resource> {
     /// A caller that wants none is never kept waiting.
     #[inline(always)]
-    fn demand(&self) -> u32 {
+    fn demand(&self) -> usize {
         1
     }
 }
@@ -80,7 +90,7 @@ impl<R: Resource + ?Sized> Handle for Arc<R> {}
 
 /// The handle `H`, for a number of units at once.
 #[derive(Clone)]
-pub(in crate::sync) struct Many<H>(pub(in crate::sync) H, pub(in crate::sync) u32);
+pub(in crate::sync) struct Many<H>(pub(in crate::sync) H, pub(in crate::sync) usize);
 
 impl<H: Deref> Deref for Many<H> {
     type Target = H::Target;
@@ -93,7 +103,7 @@ impl<H: Deref> Deref for Many<H> {
 
 impl<H: Handle> Handle for Many<H> {
     #[inline(always)]
-    fn demand(&self) -> u32 {
+    fn demand(&self) -> usize {
         self.1
     }
 }
@@ -143,7 +153,7 @@ impl Line {
     /// Has the next release go to the newest waiter, and not to the oldest.
     pub(in crate::sync) fn prefer_newest(&self) {
         if let Some(shared) = self.shared() {
-            shared.change(None, |state, _, _| state.queue.prefers_newest = true);
+            shared.change(None, |state, _, _| state.queue.heirs = 1);
         }
     }
 

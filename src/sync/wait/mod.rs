@@ -8,6 +8,7 @@
 //! |---|---|
 //! | [`waiter`], [`future`], [`blocking`] | One caller's side: take, sleep, or go round as a witness |
 //! | [`line`] | An object's side: what a release and a `try_*` do |
+//! | `signals` | Both sides, where the thing is a notification |
 //! | [`rules`], [`tickets`] | Order, ticks and witnesses, as a plain data structure |
 //! | [`barging`] | The two bounded exceptions to order |
 //! | [`shared`], [`state`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
@@ -28,6 +29,8 @@ pub(crate) mod rules;
 )]
 mod runtime;
 mod shared;
+#[cfg(feature = "tokio")]
+mod signals;
 mod state;
 mod tickets;
 mod waiter;
@@ -41,3 +44,8 @@ pub(super) use future::{taking_future, waiter_traits};
 pub(super) use line::{Line, Many, Resource};
 pub(super) use state::ENDLESS;
 pub(super) use waiter::{Duty, Waiter};
+#[cfg(feature = "tokio")]
+pub(super) use {
+    line::Handle,
+    signals::{Listener, Pick, Signals},
+};

@@ -34,9 +34,11 @@ pub(super) struct Shared {
     state: Combined<State, Request>,
     is_final: AtomicBool,
     pub(super) alarms: Alarms,
+    #[cfg(feature = "tokio")]
+    pub(super) tally: super::signals::Tally,
 }
 
-type Request = Box<dyn FnOnce(&mut State, &Passes, &mut Deferred) + Send>;
+type Request = Box<dyn FnOnce(&mut State, &Shared, &mut Deferred) + Send>;
 type Combiner<'a> = combining::Combiner<'a, State, Request>;
 
 /// A summary has the state's flags, and above them the least supply that is worth an offer, or 0 for none.
@@ -53,6 +55,8 @@ impl Shared {
             state: Combined::new(State::new(can_stall)),
             is_final: AtomicBool::new(false),
             alarms: Alarms::new(),
+            #[cfg(feature = "tokio")]
+            tally: Default::default(),
         }
     }
 
@@ -60,6 +64,12 @@ impl Shared {
     #[inline]
     pub(super) fn is_content(&self) -> bool {
         self.state.glance().is_some_and(|it| it < UNIT)
+    }
+
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(super) fn is_idle(&self) -> bool {
+        self.state.glance().is_some()
     }
 
     #[inline]
@@ -79,8 +89,9 @@ impl Shared {
 
     /// Whether `demand` can be met with enough left for everyone in line, bar notes that are yet unread.
     #[inline]
-    pub(super) fn can_spare(&self, demand: u32, supply: usize) -> bool {
-        supply == ENDLESS || supply as u64 >= self.owed.load(Ordering::Relaxed) + u64::from(demand)
+    pub(super) fn can_spare(&self, demand: usize, supply: usize) -> bool {
+        supply == ENDLESS
+            || (supply as u64).checked_sub(demand as u64) >= Some(self.owed.load(Ordering::Relaxed))
     }
 
     #[inline]
@@ -111,19 +122,20 @@ impl Shared {
     pub(super) fn change<R>(
         self: &Arc<Self>,
         look: Option<Look<'_>>,
-        request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R + Send + 'static,
+        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
     ) -> Option<R> {
-        self.make(look, move |state, passes, host| {
+        self.make(look, move |state, shared, host| {
             state.need_review();
-            request(state, passes, host)
+            request(state, shared, host)
         })
     }
 
+    /// The same for a change that needs no review of the alarm while the line stays occupied.
     #[inline(always)]
-    fn make<R>(
+    pub(super) fn make<R>(
         self: &Arc<Self>,
         look: Option<Look<'_>>,
-        request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R + Send + 'static,
+        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
     ) -> Option<R> {
         let mut deferred = Deferred::default();
         let reply = self.submit(look, &mut deferred, request);
@@ -165,11 +177,11 @@ impl Shared {
         look: Look<'_>,
     ) {
         let thread = shim::this_thread();
-        self.change(Some(look), move |state, passes, host| {
+        self.change(Some(look), move |state, shared, host| {
             state.sleeps_on(thread);
             state.queue.sleep_again(ticket, call, host);
             if !state.queue.is_admitted(ticket) {
-                state.convoy.slept_again(passes, host);
+                state.convoy.slept_again(&shared.passes, host);
             }
         });
     }
@@ -184,10 +196,7 @@ impl Shared {
         (look, take): (Look<'_>, &mut dyn FnMut() -> bool),
         deferred: &mut Deferred,
     ) -> Verdict {
-        let Some(combiner) = self.state.try_enter() else {
-            return Verdict::Sleep;
-        };
-        self.serve(combiner, Some(look), deferred, |state, passes, host| {
+        self.try_make(Some(look), deferred, |state, _, host| {
             let verdict = state.queue.poll(ticket, is_in_a_round, host);
             if verdict == Verdict::Take && take() {
                 state.queue.served(ticket, host);
@@ -195,10 +204,22 @@ impl Shared {
                 state.look(Some(look));
                 state
                     .convoy
-                    .served(passes, task, || state.queue.len(), host);
+                    .served(&self.passes, task, || state.queue.len(), host);
             }
             verdict
         })
+        .unwrap_or(Verdict::Sleep)
+    }
+
+    /// Makes a change unless it would have to be a note. The caller must then [`finish`](Self::finish).
+    #[inline(always)]
+    pub(super) fn try_make<R>(
+        &self,
+        look: Option<Look<'_>>,
+        deferred: &mut Deferred,
+        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R,
+    ) -> Option<R> {
+        Some(self.serve(self.state.try_enter()?, look, deferred, request))
     }
 
     /// The alarm goes first, so that a tick comes even if a waker holds this thread up.
@@ -218,7 +239,7 @@ impl Shared {
         &self,
         look: Option<Look<'_>>,
         deferred: &mut Deferred,
-        request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R + Send + 'static,
+        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
     ) -> Option<R> {
         let Some(combiner) = self.state.try_enter() else {
             self.leave_note(look, deferred, Box::new(|a, b, c| drop(request(a, b, c))));
@@ -241,10 +262,10 @@ impl Shared {
         mut combiner: Combiner<'_>,
         look: Option<Look<'_>>,
         deferred: &mut Deferred,
-        request: impl FnOnce(&mut State, &Passes, &mut Deferred) -> R,
+        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R,
     ) -> R {
         combiner.state().look(look);
-        let reply = request(combiner.state(), &self.passes, deferred);
+        let reply = request(combiner.state(), self, deferred);
         self.leave(combiner, look, deferred);
         reply
     }
@@ -267,7 +288,7 @@ impl Shared {
         loop {
             for request in combiner.collect() {
                 combiner.state().look(look);
-                request(combiner.state(), &self.passes, deferred);
+                request(combiner.state(), self, deferred);
                 combiner.state().queue.settle(deferred);
             }
             let summary = self.sum_up(combiner.state(), deferred);

@@ -1,7 +1,7 @@
 //! One caller's side of waiting: take the thing if it may, or else sleep in line.
 
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, Waker};
 
 use super::deferred::Deferred;
 use super::line::{Handle, Resource};
@@ -40,6 +40,31 @@ pub(in crate::sync) enum Duty {
     GoesRound(Lap),
     /// Its executor has run all that was ready when it was woken.
     HasTestified,
+}
+
+impl Duty {
+    /// For a poll: the lap that the waiter is still on, if any.
+    #[inline]
+    pub(super) fn take_lap(&mut self) -> Option<Lap> {
+        match std::mem::replace(self, Self::None) {
+            Self::GoesRound(lap) => lap.go_on(),
+            _ => None,
+        }
+    }
+
+    /// Sends a witness round, if that is the verdict.
+    #[inline]
+    pub(super) fn after(verdict: Verdict, lap: Option<Lap>, task: &Waker) -> Self {
+        match verdict {
+            Verdict::GoRound => {
+                let lap = lap.unwrap_or_else(Lap::begin);
+                task.wake_by_ref();
+                Self::GoesRound(lap)
+            }
+            Verdict::Testified => Self::HasTestified,
+            Verdict::Take | Verdict::Sleep => Self::None,
+        }
+    }
 }
 
 impl<H: Handle> Waiter<H> {
@@ -101,7 +126,7 @@ impl<H: Handle> Waiter<H> {
     #[cold]
     fn keep_place(&mut self, cx: &mut Context<'_>) {
         let is_contended = |handle: &H| {
-            let is_taken = handle.supply() < handle.demand() as usize || handle.has_hidden_holder();
+            let is_taken = handle.supply() < handle.demand() || handle.has_hidden_holder();
             handle.demand() > 0 && (is_taken || handle.line().shared().is_some())
         };
         if self.handle.as_ref().is_some_and(is_contended) {
@@ -207,16 +232,13 @@ impl<H: Handle> Waiter<H> {
     ) -> Option<O> {
         let (handle, ticket) = self.handle.as_ref().zip(self.ticket)?;
         let (shared, look) = (handle.line().shared()?, || handle.supply());
-        let lap = match std::mem::replace(&mut self.duty, Duty::None) {
-            Duty::GoesRound(lap) => lap.go_on(),
-            _ => None,
-        };
+        let lap = self.duty.take_lap();
         if shared.is_final() {
             return own(handle, take(handle)?);
         }
         let mut task = shared.passes.is_convoy().then(|| {
             shared.passes.preempt();
-            let is_held = |_: &u32| look() < handle.demand() as usize;
+            let is_held = |_: &u32| look() < handle.demand();
             (0..TURN_LOOKS).take_while(is_held).for_each(|_| pause());
             cx.waker().clone()
         });
@@ -234,14 +256,7 @@ impl<H: Handle> Waiter<H> {
         // Wakers' code may panic, so the grant gets its owner first.
         let held = grant.and_then(|grant| own(handle, grant));
         shared.finish(&mut deferred);
-        match verdict {
-            Verdict::GoRound => {
-                self.duty = Duty::GoesRound(lap.unwrap_or_else(Lap::begin));
-                cx.waker().wake_by_ref();
-            }
-            Verdict::Testified => self.duty = Duty::HasTestified,
-            Verdict::Take | Verdict::Sleep => {}
-        }
+        self.duty = Duty::after(verdict, lap, cx.waker());
         held
     }
 

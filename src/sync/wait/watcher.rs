@@ -175,17 +175,17 @@ impl Reminder {
     pub(super) fn tick(&self, growth: usize) -> Option<Micros> {
         let epoch = self.alarm.epoch;
         let line = self.line.upgrade()?;
-        line.change(None, move |state, passes, host| {
-            state.tick(epoch, growth, passes, host)
+        line.change(None, move |state, shared, host| {
+            state.tick(epoch, growth, &shared.passes, host)
         })?
     }
 
     /// Ticks if that wakes nobody, and says whether there is nothing left to do.
     fn tick_if_calm(&self, line: &Arc<Shared>) -> bool {
         let (epoch, _entered) = (self.alarm.epoch, self.runtime.as_ref().map(Runtime::enter));
-        let is_done = line.change(None, move |state, passes, host| {
+        let is_done = line.change(None, move |state, shared, host| {
             if state.queue.is_calm() {
-                state.tick(epoch, GROWTH, passes, host);
+                state.tick(epoch, GROWTH, &shared.passes, host);
             }
             !state.queue.is_current(epoch)
         });

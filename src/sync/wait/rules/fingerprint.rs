@@ -19,7 +19,7 @@ impl<H: Host> Queue<H> {
             Some(Delay::First(gap)) => 4 + gap,
         };
         let probe = ticks.probe.min(2 * H::TICK);
-        let flags = u64::from(ticks.has_knock) + 2 * u64::from(self.prefers_newest);
+        let flags = u64::from(ticks.has_knock) + 2 * u64::from(self.heirs);
         let numbers = [
             // Every visit looks anew, so only a tick goes by it.
             if ticks.has_knock {
@@ -48,7 +48,7 @@ impl<H: Host> Queue<H> {
                 let kind = match entry.state {
                     State::Asleep(_) => 0,
                     State::Awake { .. } => 1,
-                    State::Witness { .. } => 2 + entry.rounds as u8,
+                    State::Witness { .. } => 2 + entry.rounds,
                     State::Skipped { .. } => 7,
                 };
                 // That of one who is skipped is set anew when it comes back.

@@ -26,5 +26,5 @@ pub(crate) struct Call<H: Host> {
     pub(crate) waker: H::Waker,
     pub(crate) origin: H::Origin,
     /// The units that it needs at once, at least 1.
-    pub(crate) demand: u32,
+    pub(crate) demand: usize,
 }

@@ -63,17 +63,19 @@ pub(crate) enum Verdict {
 
 /// One round puts a witness behind the tasks that are ready. The second is for those whose wake-up
 /// the executor had put off, as tokio does with a task that yields.
-const ROUNDS: u16 = 2;
+const ROUNDS: u8 = 2;
 
 #[derive(Clone)]
 struct Entry<H: Host> {
     state: State<H::Waker>,
     origin: H::Origin,
-    demand: u32,
+    demand: u64,
     /// The ticks of silence that rule 4 allows it.
     patience: u16,
     /// Those that it has gone as a witness.
-    rounds: u16,
+    rounds: u8,
+    /// Whether it was admitted from the back. If it takes nothing, another is.
+    is_heir: bool,
 }
 
 /// The waiters of one object. What every hand-over writes comes first, to share few cache lines.
@@ -85,13 +87,13 @@ pub(crate) struct Queue<H: Host> {
     /// The sum of the admitted waiters' demands.
     kept: u64,
     /// The same for all who are not skipped.
-    owed: u64,
+    owed: u128,
     /// No sleeper needs less. It is `u64::MAX` only if there is none.
     least: u64,
     admitted: TicketMap<Entry<H>>,
     waiting: TicketMap<Entry<H>>,
-    /// Whether the next waiter to be served is the newest.
-    pub(crate) prefers_newest: bool,
+    /// How many of the next admissions go to the newest waiter, and not to the oldest.
+    pub(crate) heirs: u32,
     ticks: ticks::Ticks,
     skipped: TicketMap<Entry<H>>,
 }
@@ -136,19 +138,25 @@ impl<H: Host> Queue<H> {
             admitted: TicketMap::default(),
             waiting: TicketMap::default(),
             ticks: ticks::Ticks::new(H::TICK, can_stall),
-            prefers_newest: false,
+            heirs: 0,
             skipped: TicketMap::default(),
         }
     }
 
     #[inline]
     pub(crate) fn owed(&self) -> u64 {
-        self.owed
+        self.owed.try_into().unwrap_or(u64::MAX)
     }
 
     #[inline]
     pub(crate) fn len(&self) -> usize {
         self.admitted.len() + self.waiting.len()
+    }
+
+    #[cfg(feature = "tokio")]
+    #[inline]
+    pub(crate) fn len_with_skipped(&self) -> usize {
+        self.len() + self.skipped.len()
     }
 
     #[inline]
@@ -165,12 +173,12 @@ impl<H: Host> Queue<H> {
     /// change anything, of which the driver must tell.
     #[inline(always)]
     pub(crate) fn settle(&mut self, host: &mut H) -> Option<u64> {
-        if self.kept > self.free || self.prefers_newest {
+        if self.kept > self.free || self.heirs > 0 {
             self.settle_from_the_back(host);
         }
         while let Some((_, next)) = self.waiting.oldest() {
-            let needed = self.kept + u64::from(next.demand);
-            if needed > self.free || self.prefers_newest {
+            let needed = self.kept + next.demand;
+            if needed > self.free || self.heirs > 0 {
                 let starts_ticks = self.kept == 0 && self.free < self.least;
                 return Some(if starts_ticks {
                     needed.min(self.least)
@@ -191,15 +199,25 @@ impl<H: Host> Queue<H> {
     #[cold]
     fn settle_from_the_back(&mut self, host: &mut H) {
         while let Some((ticket, entry)) = self.admitted.pop_newest_if(|_| self.kept > self.free) {
-            self.kept -= u64::from(entry.demand);
+            let entry = self.unadmit(entry);
             self.waiting.insert(ticket, entry);
         }
-        self.prefers_newest &= self.owed > 0;
-        let is_heir =
-            |it: &Entry<H>| self.prefers_newest && self.kept + u64::from(it.demand) <= self.free;
-        if let Some((ticket, entry)) = self.waiting.pop_newest_if(is_heir) {
-            self.admit(ticket, entry, host);
+        while let Some((ticket, entry)) =
+            (self.waiting).pop_newest_if(|it| self.heirs > 0 && self.kept + it.demand <= self.free)
+        {
+            self.heirs -= 1;
+            let is_heir = true;
+            self.admit(ticket, Entry { is_heir, ..entry }, host);
         }
+        self.heirs *= u32::from(self.waiting.len() > 0);
+    }
+
+    /// For a waiter that has been taken from among the admitted, and has not been served.
+    #[inline(always)]
+    fn unadmit(&mut self, mut entry: Entry<H>) -> Entry<H> {
+        self.kept -= entry.demand;
+        self.heirs += u32::from(mem::take(&mut entry.is_heir));
+        entry
     }
 
     #[inline(always)]
@@ -213,7 +231,7 @@ impl<H: Host> Queue<H> {
             ),
             awake => (awake, None),
         };
-        self.kept += u64::from(entry.demand);
+        self.kept += entry.demand;
         self.admitted.insert(ticket, Entry { state, ..entry });
         waker.into_iter().for_each(|waker| host.wake(waker));
     }
@@ -221,7 +239,7 @@ impl<H: Host> Queue<H> {
     /// Puts a waiter in the place that its ticket gives it.
     #[inline(always)]
     fn insert(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
-        self.owed += u64::from(entry.demand);
+        self.owed += u128::from(entry.demand);
         match self.admitted.newest() {
             Some((last, _)) if ticket < last => self.admit(ticket, entry, host),
             _ => self.waiting.insert(ticket, entry),
@@ -230,10 +248,9 @@ impl<H: Host> Queue<H> {
 
     #[inline(always)]
     fn remove(&mut self, ticket: Ticket) -> Option<Entry<H>> {
-        let admitted = self.admitted.remove(ticket);
-        self.kept -= admitted.as_ref().map_or(0, |it| u64::from(it.demand));
+        let admitted = self.admitted.remove(ticket).map(|it| self.unadmit(it));
         let entry = admitted.or_else(|| self.waiting.remove(ticket))?;
-        self.owed -= u64::from(entry.demand);
+        self.owed -= u128::from(entry.demand);
         Some(entry)
     }
 
@@ -281,7 +298,7 @@ impl<H: Host> Queue<H> {
     /// For a caller that must wait. If there is enough for it after all, it is woken at once.
     #[inline(always)]
     pub(crate) fn join(&mut self, ticket: Ticket, call: Call<H>, host: &mut H) {
-        let (state, origin, demand) = (State::Asleep(call.waker), call.origin, call.demand);
+        let (state, origin, demand) = (State::Asleep(call.waker), call.origin, call.demand as u64);
         self.insert(
             ticket,
             Entry {
@@ -290,10 +307,11 @@ impl<H: Host> Queue<H> {
                 demand,
                 patience: 0,
                 rounds: 0,
+                is_heir: false,
             },
             host,
         );
-        self.least = self.least.min(demand.into());
+        self.least = self.least.min(demand);
         self.ticks.newcomer(H::TICK, false);
     }
 
@@ -304,6 +322,16 @@ impl<H: Host> Queue<H> {
         match self.is_admitted(ticket) {
             true => Verdict::Take,
             false => self.examine(ticket, is_in_a_round, host),
+        }
+    }
+
+    /// For a waiter that asks, and cannot be a witness.
+    #[cfg(feature = "tokio")]
+    pub(crate) fn peek(&mut self, ticket: Ticket, host: &mut H) -> Verdict {
+        self.hear(ticket, host);
+        match self.is_admitted(ticket) {
+            true => Verdict::Take,
+            false => Verdict::Sleep,
         }
     }
 
@@ -341,7 +369,7 @@ impl<H: Host> Queue<H> {
             entry.rounds = 0;
             let last_waker = entry.turn(State::Asleep(call.waker));
             host.discard(last_waker, mem::replace(&mut entry.origin, call.origin));
-            self.least = self.least.min(call.demand.into());
+            self.least = self.least.min(call.demand as u64);
         } else if let Some(entry) = self.admitted.get_mut(ticket) {
             host.discard(None, mem::replace(&mut entry.origin, call.origin));
             host.wake(call.waker);
@@ -360,23 +388,19 @@ impl<H: Host> Queue<H> {
         let Some(entry) = self.admitted.remove(ticket) else {
             return;
         };
-        for units in [&mut self.free, &mut self.kept, &mut self.owed] {
-            *units -= u64::from(entry.demand);
-        }
+        self.free -= entry.demand;
+        self.kept -= entry.demand;
+        self.owed -= u128::from(entry.demand);
         if let Some(since) = entry.silent_since().filter(|_| is_head) {
             self.ticks.head_answered(since, H::LONGEST);
         }
         self.ticks.newcomer(H::TICK, false);
-        // A store would take the cache line from the other cores.
-        if self.prefers_newest {
-            self.prefers_newest = false;
-        }
         host.discard(None, entry.origin);
     }
 
     /// For a waiter that gives up. The newest one may be a caller that never stays to be a witness.
     pub(crate) fn cancel(&mut self, ticket: Ticket, host: &mut H) {
-        let fits = |entry: &Entry<H>| u64::from(entry.demand) <= self.free;
+        let fits = |entry: &Entry<H>| entry.demand <= self.free;
         let newest = self.waiting.newest();
         let knocks = newest.is_some_and(|(newest, entry)| newest == ticket && fits(entry));
         self.ticks.newcomer(H::TICK, knocks || self.has_knock());
@@ -391,15 +415,21 @@ impl<H: Host> Queue<H> {
     }
 
     /// For a caller that has passed the line. A head that is asleep is woken, so that it can object.
-    pub(crate) fn passed(&mut self, demand: u32) {
-        self.least = self.least.min(demand.into());
+    pub(crate) fn passed(&mut self, demand: usize) {
+        self.least = self.least.min(demand as u64);
         self.ticks.newcomer(H::TICK, self.has_knock());
     }
 
     /// Wakes everyone and forgets them, for a thing of which there is now enough for all.
     pub(crate) fn dismiss(&mut self, host: &mut H) {
-        (self.kept, self.owed) = (0, 0);
-        for list in [&mut self.admitted, &mut self.waiting, &mut self.skipped] {
+        self.kept = 0;
+        self.admitted.drain(|it| host.discard(None, it.origin));
+        self.dismiss_unadmitted(host);
+    }
+
+    pub(crate) fn dismiss_unadmitted(&mut self, host: &mut H) {
+        self.owed = self.kept.into();
+        for list in [&mut self.waiting, &mut self.skipped] {
             list.drain(|mut entry| {
                 entry
                     .turn(State::Awake { since: 0 })

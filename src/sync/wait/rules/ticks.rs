@@ -210,7 +210,7 @@ impl<H: Host> Queue<H> {
             self.free,
             self.head().is_some_and(|(head, _)| head == witness),
         );
-        let fits = |(_, it): (_, &mut Entry<H>)| it.is_asleep() && u64::from(it.demand) <= free;
+        let fits = |(_, it): (_, &mut Entry<H>)| it.is_asleep() && it.demand <= free;
         if is_head && !self.waiting.iter_mut().any(fits) {
             self.least = self.least.max(free.saturating_add(1));
         }
@@ -261,7 +261,7 @@ impl<H: Host> Queue<H> {
             .map(|(ticket, it)| (ticket, it.demand))
             .collect();
         for (ticket, demand) in all {
-            let has_room = self.kept + u64::from(demand) <= self.free;
+            let has_room = self.kept + demand <= self.free;
             if let Some(entry) = has_room.then(|| self.waiting.remove(ticket)).flatten() {
                 self.admit(ticket, entry, host);
             }

@@ -3,7 +3,7 @@
 use super::{for_each_shared_lock, refuse_to_watch, ring, stop_time, tick, ticks_to_finish};
 use crate::sync::support::{Task, finish};
 use crate::sync::wait::watcher::TICK;
-use crate::sync::{RwLock, Semaphore};
+use crate::{RwLock, Semaphore};
 
 #[test]
 fn small_call_waits_behind_a_large_one() {

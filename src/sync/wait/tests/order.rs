@@ -6,8 +6,9 @@ use std::sync::Arc;
 use futures::FutureExt;
 
 use super::{for_each_lock, stop_time, tick};
+use crate::future::{Lock, LockOwned};
 use crate::sync::support::{Task, finish};
-use crate::sync::{Lock, LockOwned, Mutex, OnceCell, Semaphore};
+use crate::{Mutex, OnceCell, Semaphore};
 
 #[test]
 fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {

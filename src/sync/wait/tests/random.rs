@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand::rngs::SmallRng;
 
 use super::{refuse_to_watch, stop_time, tick};
-use crate::sync::Semaphore;
+use crate::Semaphore;
 use crate::sync::support::{Task, effort, rng};
 
 /// A waiter's patience can be waited out for the head, and again for those behind it.

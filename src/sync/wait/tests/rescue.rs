@@ -4,7 +4,7 @@ use super::{for_each_lock, pass_time, refuse_to_watch, ring, stop_time, tick, ti
 use crate::sync::support::locks::{Held, Take};
 use crate::sync::support::{Task, finish};
 use crate::sync::wait::watcher::TICK;
-use crate::sync::{Mutex, Names};
+use crate::{Mutex, Names};
 
 type Call = Task<futures::future::BoxFuture<'static, Held>>;
 

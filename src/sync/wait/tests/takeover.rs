@@ -9,7 +9,7 @@ use super::{refuse_to_watch, stop_time, tick, ticks_to_finish};
 use crate::algorithm::TasAlgorithm;
 use crate::sync::support::{Task, for_each_algorithm};
 use crate::sync::wait::{ENDLESS, Resource};
-use crate::sync::{Election, Names, OnceCell, Role, Semaphore, SingleFlight};
+use crate::{Election, Names, OnceCell, Role, Semaphore, SingleFlight};
 
 enum Fate {
     Fail,

@@ -1,0 +1,221 @@
+//! What the ends of a channel share: its room, its messages, and who is to be woken.
+//!
+//! The queue has one consumer at a time. That is the [`Outlet`] while it lives. Afterwards a permit can still
+//! send, and its message must be dropped: then it is the sender that raises `sweeps` from 0.
+
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+
+use tokio::sync::mpsc::error::TryRecvError;
+
+use super::room::Room;
+use crate::memory::shim::after_register_store;
+use crate::memory::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use crate::memory::shim::atomic::{AtomicBool, AtomicUsize};
+use crate::memory::{Queue, WakerSlot};
+use crate::sync::wait::{Line, Resource};
+
+pub(super) struct Chan<T> {
+    pub(super) room: Room,
+    pub(super) messages: Queue<T>,
+    line: Line,
+    receiver: WakerSlot,
+    senders: AtomicUsize,
+    pub(super) weak_senders: AtomicUsize,
+    is_abandoned: AtomicBool,
+    /// The calls for a sweep that are yet to be answered. The outlet has made the first.
+    sweeps: AtomicUsize,
+}
+
+// No user's code runs while a channel is half changed.
+impl<T> UnwindSafe for Chan<T> {}
+impl<T> RefUnwindSafe for Chan<T> {}
+
+impl<T> Resource for Chan<T> {
+    /// The receiver would see it, in the order of the messages.
+    const TRIES_MAY_PASS: bool = false;
+
+    #[inline]
+    fn line(&self) -> &Line {
+        &self.line
+    }
+
+    #[inline]
+    fn supply(&self) -> usize {
+        self.room.supply()
+    }
+}
+
+impl<T> Chan<T> {
+    /// For a caller that has taken room for it.
+    #[inline]
+    pub(super) fn deliver(&self, message: T) {
+        self.messages.push(message);
+        if !self.is_abandoned.load(SeqCst) {
+            self.receiver.wake();
+        } else if self.sweeps.fetch_add(1, AcqRel) == 0 {
+            // SAFETY: the last consumer has lowered the count to 0, and this caller has raised it.
+            unsafe { self.sweep() };
+        }
+    }
+
+    /// For permits that were not used. A receiver that has closed the channel waits for the last of them.
+    pub(super) fn give_back(&self, n: usize) {
+        match self.room.give_back(n) {
+            true => self.receiver.wake(),
+            false => self.line.released(|| self.supply()),
+        }
+    }
+
+    /// Drops every message, also those that their destructors send. A panic goes on only after that.
+    ///
+    /// # Safety
+    ///
+    /// The caller is the consumer, and gives that up.
+    #[cold]
+    unsafe fn sweep(&self) {
+        let (mut calls, mut panic) = (self.sweeps.load(Acquire), None);
+        while calls > 0 {
+            // SAFETY: nobody else becomes the consumer before the count is 0.
+            while let Some(message) = unsafe { self.messages.pop() } {
+                self.room.vacate(1);
+                let result = catch_unwind(AssertUnwindSafe(|| drop(message)));
+                panic = panic.or(result.err());
+            }
+            calls = self.sweeps.fetch_sub(calls, AcqRel) - calls;
+        }
+        if let Some(panic) = panic {
+            resume_unwind(panic);
+        }
+    }
+
+    pub(super) fn senders(&self) -> usize {
+        self.senders.load(SeqCst)
+    }
+
+    /// For a caller that has a sender.
+    #[inline]
+    pub(super) fn add_sender(&self) {
+        self.senders.fetch_add(1, Relaxed);
+    }
+
+    /// Fails if the last one has gone.
+    pub(super) fn try_add_sender(&self) -> bool {
+        let one_more = |senders| (senders > 0).then_some(senders + 1);
+        self.senders.fetch_update(AcqRel, Acquire, one_more).is_ok()
+    }
+
+    #[inline]
+    pub(super) fn remove_sender(&self) {
+        if self.senders.fetch_sub(1, SeqCst) == 1 {
+            after_register_store();
+            self.receiver.wake();
+        }
+    }
+}
+
+/// The right to take a channel's messages.
+pub(super) struct Outlet<T> {
+    chan: Arc<Chan<T>>,
+    has_closed: bool,
+}
+
+impl<T> Outlet<T> {
+    /// The other handle counts as a sender.
+    pub(super) fn new(capacity: usize) -> (Self, Arc<Chan<T>>) {
+        let chan = Arc::new(Chan {
+            room: Room::new(capacity),
+            messages: Queue::new(),
+            line: Line::new(),
+            receiver: WakerSlot::new(),
+            senders: AtomicUsize::new(1),
+            weak_senders: AtomicUsize::new(0),
+            is_abandoned: AtomicBool::new(false),
+            sweeps: AtomicUsize::new(1),
+        });
+        let outlet = Self {
+            chan: Arc::clone(&chan),
+            has_closed: false,
+        };
+        (outlet, chan)
+    }
+
+    pub(super) fn chan(&self) -> &Chan<T> {
+        &self.chan
+    }
+
+    pub(super) fn len(&self) -> usize {
+        // SAFETY: a pop needs `&mut self`.
+        (unsafe { self.chan.messages.pushes() } - self.chan.room.received()) as usize
+    }
+
+    /// This and the next two leave it to the caller to [`vacate`](Self::vacate) the message's room.
+    #[inline]
+    pub(super) fn take_first(&mut self) -> Option<T> {
+        // SAFETY: the outlet is the consumer.
+        unsafe { self.chan.messages.pop_first() }
+    }
+
+    #[inline]
+    pub(super) fn try_take(&mut self) -> Result<T, TryRecvError> {
+        if let Some(message) = self.take_first() {
+            return Ok(message);
+        }
+        let room = &self.chan.room;
+        // A message that was sent before the end is there for the pop that follows.
+        let has_ended =
+            self.chan.senders() == 0 || (self.has_closed && room.free() == room.capacity);
+        // SAFETY: the outlet is the consumer.
+        unsafe { self.chan.messages.pop() }.ok_or(match has_ended {
+            true => TryRecvError::Disconnected,
+            false => TryRecvError::Empty,
+        })
+    }
+
+    #[inline]
+    pub(super) fn poll_take(&mut self, cx: &Context<'_>) -> Poll<Option<T>> {
+        if let Some(message) = self.take_first() {
+            return Poll::Ready(Some(message));
+        }
+        // SAFETY: only the outlet sleeps there.
+        unsafe { self.chan.receiver.sleep(cx.waker()) };
+        match self.try_take() {
+            Err(TryRecvError::Empty) => Poll::Pending,
+            taken => Poll::Ready(taken.ok()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn vacate(&mut self, n: usize) {
+        self.chan.room.vacate(n);
+        self.chan.line.released(|| self.chan.supply());
+    }
+
+    pub(super) fn close(&mut self) {
+        if !std::mem::replace(&mut self.has_closed, true) {
+            self.chan.room.close();
+            self.chan.line.finished();
+        }
+    }
+}
+
+impl<T> Drop for Outlet<T> {
+    fn drop(&mut self) {
+        /// The messages must go even if a waker panics.
+        struct Sweep<'a, T>(&'a mut Outlet<T>);
+
+        impl<T> Drop for Sweep<'_, T> {
+            fn drop(&mut self) {
+                self.0.chan.is_abandoned.store(true, SeqCst);
+                after_register_store();
+                // SAFETY: the outlet is the consumer, and is used no more.
+                unsafe { self.0.chan.sweep() };
+            }
+        }
+
+        let sweep = Sweep(self);
+        sweep.0.close();
+        drop(sweep.0.chan.receiver.take());
+    }
+}
