@@ -251,3 +251,63 @@ fn many_cancelled_flights_on_distinct_keys_leave_the_memory_flat() {
     let bytes = growth(|| drop(all_at_once().collect::<Vec<_>>()));
     assert!(bytes < 256 * 1024 && flights.is_empty(), "{bytes}");
 }
+
+#[cfg(feature = "tokio")]
+mod channel_and_notify {
+    use async_tas::sync::{Notify, mpsc};
+
+    use super::*;
+
+    #[test]
+    fn channel_follows_its_messages_and_not_its_capacity() {
+        let mut ends = None;
+        let empty = growth(|| ends = Some(mpsc::channel::<u64>(Semaphore::MAX_PERMITS)));
+        let (sender, mut receiver) = ends.unwrap();
+        let burst = growth(|| (0..200_000).for_each(|it| sender.try_send(it).unwrap()));
+        let kept = burst + growth(|| while receiver.try_recv().is_ok() {});
+        assert!(
+            empty < 2048 && burst < 200_000 * 20 && kept < 1024,
+            "{empty}, {burst}, {kept}"
+        );
+
+        let steady = || {
+            (0..1000).for_each(|it| {
+                assert!(sender.try_send(it).is_ok() && receiver.try_recv() == Ok(it))
+            })
+        };
+        assert_eq!(allocations(steady), 0);
+        assert_eq!(growth(|| drop((sender, receiver))), -empty - kept);
+    }
+
+    #[test]
+    fn both_stay_flat_over_many_waits_and_cancellations() {
+        let ((sender, receiver), notify) = (mpsc::channel(2), Notify::new());
+        let receiver = std::sync::Mutex::new(receiver);
+        notify.notify_one();
+        let bytes = growth_under_contention(|| {
+            assert!(sender.closed().now_or_never().is_none());
+            drop(sender.reserve_many(2).now_or_never());
+            sender.blocking_send(()).unwrap();
+            receiver.lock().unwrap().try_recv().unwrap();
+
+            if notify.notified().now_or_never().is_none() {
+                futures::executor::block_on(notify.notified());
+            }
+            notify.notify_last();
+        });
+        assert!(bytes < 32 * 1024, "{bytes}");
+    }
+
+    #[test]
+    fn crowd_that_a_broadcast_wakes_gives_its_memory_back() {
+        let notify = Notify::new();
+        let bytes = growth(|| {
+            let crowd: Vec<_> = (0..100_000)
+                .map(|_| Task::asleep(notify.notified()))
+                .collect();
+            notify.notify_waiters();
+            crowd.into_iter().for_each(Task::wait);
+        });
+        assert!(bytes < 1024, "{bytes}");
+    }
+}

@@ -236,3 +236,100 @@ fn cores_of_the_bare_metal_lock_are_ordered() {
     });
     assert_eq!(mutex.into_inner().read(), locks);
 }
+
+/// The first thread receives for all. Their pace is the channel's alone.
+#[cfg(feature = "tokio")]
+#[test]
+fn messages_are_ordered_and_so_is_the_reuse_of_their_blocks() {
+    for capacity in [1, 100] {
+        let (sender, receiver) = async_tas::sync::mpsc::channel::<Box<Data>>(capacity);
+        let receiver = std::sync::Mutex::new(receiver);
+        let received = count(ROUNDS / 2, usize::MAX, |me, round| {
+            if me == 0 {
+                let mut receiver = receiver.lock().unwrap();
+                let mut next = || {
+                    receiver
+                        .try_recv()
+                        .ok()
+                        .or_else(|| receiver.blocking_recv())
+                };
+                return (1..THREADS).all(|_| next().unwrap().read() == 1);
+            }
+            let data = Box::<Data>::default();
+            data.add();
+            if round % 5 == 0 {
+                drop(sender.try_reserve());
+            }
+            sender.blocking_send(data).is_err()
+        });
+        assert_eq!(received, ROUNDS / 2);
+    }
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn senders_that_drop_the_messages_of_a_receiver_that_has_gone_are_ordered() {
+    let token = std::sync::Arc::new(());
+    let make = || {
+        let (sender, receiver) = async_tas::sync::mpsc::channel(40 * THREADS);
+        let permits = || {
+            (0..40)
+                .map(|_| sender.clone().try_reserve_owned().unwrap())
+                .collect()
+        };
+        let mut parts = [(); THREADS].map(|()| (Vec::from_iter::<Vec<_>>(permits()), None));
+        parts[0].1 = Some(receiver);
+        (parts.map(|part| std::sync::Mutex::new(Some(part))), sender)
+    };
+    let objects: Vec<_> = (0..OBJECTS / 5).map(|_| make()).collect();
+    count(objects.len(), 0, |me, round| {
+        let (permits, receiver) = objects[round].0[me].lock().unwrap().take().unwrap();
+        drop(receiver);
+        permits
+            .into_iter()
+            .all(|permit| permit.send(token.clone()).max_capacity() > 0)
+    });
+    assert_eq!(std::sync::Arc::strong_count(&token), 1);
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn holders_of_one_notification_are_ordered() {
+    let (notify, data) = (async_tas::sync::Notify::new(), Data::default());
+    notify.notify_one();
+    let turns = repeatedly(|round| {
+        block_on(notify.notified());
+        data.add();
+        match round % 2 {
+            0 => notify.notify_one(),
+            _ => notify.notify_last(),
+        }
+        true
+    });
+    assert_eq!(data.read(), turns);
+}
+
+#[cfg(feature = "tokio")]
+#[test]
+fn waiters_see_what_was_written_before_a_broadcast() {
+    let objects =
+        Vec::from_iter((0..OBJECTS).map(|_| (async_tas::sync::Notify::new(), Data::default())));
+    let futures = |_| {
+        objects
+            .iter()
+            .map(|it| it.0.notified())
+            .collect::<Vec<_>>()
+            .into_iter()
+    };
+    let futures: [_; THREADS] = std::array::from_fn(futures).map(std::sync::Mutex::new);
+    let seen = count(OBJECTS, 0, |me, round| {
+        let (notify, data) = &objects[round];
+        if me == 0 {
+            data.add();
+            notify.notify_waiters();
+        }
+        block_on(futures[me].lock().unwrap().next().unwrap());
+        data.read() == 1
+    });
+    assert_eq!(seen, THREADS * OBJECTS);
+}

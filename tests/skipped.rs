@@ -94,6 +94,17 @@ fn skipped_future_is_named_by_where_it_was_made() {
     let future = semaphore.acquire();
     is_named(&sites, semaphore.try_acquire(), future, semaphore.acquire());
 
+    #[cfg(feature = "tokio")]
+    {
+        let (sender, _receiver) = async_tas::sync::mpsc::channel(1);
+        let future = sender.send(());
+        is_named(&sites, sender.try_reserve(), future, sender.reserve());
+        let notify = async_tas::sync::Notify::new();
+        let notification = OnDrop(Some(|| notify.notify_one()));
+        let future = notify.notified();
+        is_named(&sites, notification, future, notify.notified());
+    }
+
     let flights = SingleFlight::new();
     // It fails, since a flight that is cancelled would go to the newest waiter.
     let (end, work) = futures::channel::oneshot::channel::<u8>();

@@ -13,6 +13,8 @@
     reason = "loom's threads share its `UnsafeCell`, so that it can report a race"
 )]
 
+mod channel;
+mod notify;
 mod one_shot;
 mod resident;
 mod shared;

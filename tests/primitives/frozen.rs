@@ -127,6 +127,28 @@ fn value_is_set_while_a_thread_is_frozen_in_a_waker() {
     });
 }
 
+#[cfg(feature = "tokio")]
+#[test]
+fn messages_flow_while_a_sender_is_frozen_in_the_receivers_waker() {
+    within_a_minute(|| {
+        let (sender, mut receiver) = async_tas::sync::mpsc::channel(2);
+        let trap = Trap::new(Method::Wake);
+        trap.put_to_sleep(&mut receiver.recv());
+        let others = || {
+            assert_eq!(receiver.try_recv(), Ok(1));
+            let next = Task::asleep(receiver.recv());
+            sender.try_send(2).unwrap();
+            assert_eq!(next.wait(), Some(2));
+        };
+        trap.freeze(|| sender.try_send(1).unwrap(), others);
+
+        // The receiver stops as it leaves its waker.
+        let trap = Trap::new(Method::Clone);
+        let victim = || trap.put_to_sleep(&mut receiver.recv());
+        trap.freeze(victim, || sender.try_send(3).unwrap());
+    });
+}
+
 #[test]
 fn blocking_lock_leaves_the_threads_own_unpark() {
     within_a_minute(|| {

@@ -26,7 +26,7 @@ fn ms(millis: u64) -> Duration {
 
 #[derive(Clone, Copy, Debug)]
 struct Request {
-    /// Which of the four things it wants, and how much of it.
+    /// Which of the five things it wants, and how much of it.
     thing: u8,
     units: u32,
     comes: u64,
@@ -37,7 +37,7 @@ struct Request {
 /// Many meet at one instant. Deadlines are odd, and all else is even, since the order in which timers
 /// fire at one instant is tokio's affair.
 fn program(rng: &mut SmallRng) -> Vec<Request> {
-    let (things, span) = (rng.random_range(0..4)..4, rng.random_range(1..60));
+    let (things, span) = (rng.random_range(0..5)..5, rng.random_range(1..60));
     let requests = if rng.random_ratio(1, 20) {
         700
     } else {
@@ -62,6 +62,7 @@ macro_rules! grants {
             sync::RwLock::with_max_readers((), 3),
             sync::Semaphore::new(4),
             sync::OnceCell::<()>::new(),
+            sync::mpsc::channel::<()>(4),
         ));
         let serve = |started: Instant, request: Request| {
             let things = things.clone();
@@ -84,6 +85,7 @@ macro_rules! grants {
                     (1, 0) => with!(things.1.write()),
                     (1, _) => with!(things.1.read()),
                     (2, units) => with!(things.2.acquire_many(units)),
+                    (3, units) => with!(things.4.0.reserve_many(units as usize)),
                     _ => {
                         let fail = things.3.get_or_try_init(|| async { Err(hold().await) });
                         timeout(limit, fail).await.ok()?.err()
@@ -106,7 +108,7 @@ fn every_grant_of_a_random_program_comes_when_tokios_does() {
     let (mut waited, mut gave_up) = (0, 0);
     for _ in 0..effort(4000) {
         let program = program(&mut rng);
-        let ours = grants!(async_tas, program);
+        let ours = grants!(async_tas::sync, program);
         assert_eq!(ours, grants!(tokio::sync, program), "{program:?}");
         for (request, grant) in program.iter().zip(ours.0) {
             waited += usize::from(grant > Some(ms(request.comes)));

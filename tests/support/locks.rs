@@ -28,6 +28,12 @@ pub fn erase(held: impl Send + 'static) -> Held {
 }
 
 pub fn for_each_lock(check: impl Fn(Take)) {
+    for_each_lock_with_convoys(&check);
+    #[cfg(feature = "tokio")]
+    check(notification());
+}
+
+pub fn for_each_lock_with_convoys(check: impl Fn(Take)) {
     for_each_lasting_lock(&check);
     let flights = leak(SingleFlight::new());
     check(leak(move || begin(|work| flights.try_run((), work))));
@@ -53,6 +59,38 @@ pub fn for_each_lasting_lock(check: impl Fn(Take)) {
     check(leak(move || one_permit.acquire().map(erase).boxed()));
     check(leak(move || one_reader.read().map(erase).boxed()));
     for_each_shared_lock(|_, large| check(large));
+
+    #[cfg(feature = "tokio")]
+    {
+        let sender = channel(1);
+        check(leak(move || {
+            sender.clone().reserve_owned().map(erase).boxed()
+        }));
+    }
+}
+
+#[cfg(feature = "tokio")]
+fn channel(capacity: usize) -> &'static async_tas::sync::mpsc::Sender<()> {
+    &leak(async_tas::sync::mpsc::channel(capacity)).0
+}
+
+/// A `Notify` with one notification, which each holder passes on.
+#[cfg(feature = "tokio")]
+fn notification() -> Take {
+    struct Holder(&'static async_tas::sync::Notify);
+
+    impl Drop for Holder {
+        fn drop(&mut self) {
+            self.0.notify_one();
+        }
+    }
+
+    let (notify, first) = leak((async_tas::sync::Notify::new(), std::sync::Once::new()));
+    leak(move || {
+        // This makes the line, which a test may first want to prepare for.
+        first.call_once(|| notify.notify_one());
+        notify.notified().map(|()| erase(Holder(notify))).boxed()
+    })
 }
 
 /// Gives a way to take a small part of one thing, and a way to take all of it.
@@ -67,6 +105,14 @@ pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
         leak(move || semaphore.acquire().map(erase).boxed()),
         leak(move || semaphore.clone().acquire_many_owned(100).map(erase).boxed()),
     );
+    #[cfg(feature = "tokio")]
+    {
+        let sender = channel(100);
+        check(
+            leak(move || sender.reserve().map(erase).boxed()),
+            leak(move || sender.reserve_many(100).map(erase).boxed()),
+        );
+    }
 }
 
 /// Gives a way to wait for the one thing there is, and each way to try for it.

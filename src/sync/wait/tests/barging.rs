@@ -6,7 +6,7 @@ use std::task::{Context, Waker};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use super::{for_each_lock, pass_time, stop_time, tick};
+use super::{for_each_lock_with_convoys, pass_time, stop_time, tick};
 use crate::sync::support::locks::{Held, Take, Try, for_each_try};
 use crate::sync::support::{Task, finish};
 
@@ -124,7 +124,7 @@ impl Relockers {
 
 #[test]
 fn task_that_was_just_served_passes_after_256_quick_hand_overs_and_no_other_does() {
-    for_each_lock(|take| {
+    for_each_lock_with_convoys(|take| {
         let mut tasks = Relockers::new(take, 5);
         assert!((0..64).all(|_| tasks.run(4, 1) == 0));
         assert_eq!(tasks.run(2, 1), 14);
@@ -137,9 +137,11 @@ fn task_that_was_just_served_passes_after_256_quick_hand_overs_and_no_other_does
 #[test]
 fn passes_fit_in_8_microseconds_and_are_14_or_with_one_waiter_64() {
     for (tasks, micros, passes) in [(5, 0, 0), (5, 40, 0), (5, 8, 3), (5, 1, 14), (2, 1, 31)] {
-        for_each_lock(|take| assert_eq!(Relockers::new(take, tasks).run(300, micros), passes));
+        for_each_lock_with_convoys(|take| {
+            assert_eq!(Relockers::new(take, tasks).run(300, micros), passes)
+        });
     }
-    for_each_lock(|take| {
+    for_each_lock_with_convoys(|take| {
         let mut tasks = Relockers::new(take, 2);
         tasks.run(4, 1);
         assert_eq!(tasks.run(300, 0), 64);
@@ -148,7 +150,7 @@ fn passes_fit_in_8_microseconds_and_are_14_or_with_one_waiter_64() {
 
 #[test]
 fn convoy_ends_when_it_slows_down_or_stops() {
-    for_each_lock(|take| {
+    for_each_lock_with_convoys(|take| {
         let mut tasks = Relockers::new(take, 5);
         assert_eq!((tasks.run(300, 1), tasks.run(512, 400)), (14, 0));
         assert_eq!(tasks.run(512, 1), 14);
@@ -164,7 +166,7 @@ fn convoy_ends_when_it_slows_down_or_stops() {
 
 #[test]
 fn convoy_ends_when_two_waiters_have_been_woken_in_vain() {
-    for_each_lock(|take| {
+    for_each_lock_with_convoys(|take| {
         let mut tasks = Relockers::new(take, 5);
         tasks.run(300, 1);
         for _ in 0..2 {

@@ -80,6 +80,13 @@ fn for_each_lock(check: impl Fn(Take)) {
     });
 }
 
+fn for_each_lock_with_convoys(check: impl Fn(Take)) {
+    locks::for_each_lock_with_convoys(|take| {
+        stop_time();
+        check(take);
+    });
+}
+
 fn for_each_shared_lock(check: impl Fn(Take, Take)) {
     locks::for_each_shared_lock(|small, large| {
         stop_time();
