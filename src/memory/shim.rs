@@ -72,7 +72,7 @@ mod chosen {
     #[cfg(feature = "tokio")]
     pub(crate) use std::hint::spin_loop;
 
-    /// A number that no other live thread has. A thread may get that of one that has ended.
+    /// A number other than 0 that no other live thread has. A thread may get that of one that has ended.
     #[inline(always)]
     pub(crate) fn this_thread() -> usize {
         // A thread-local of another crate is often reached by a call, which a resident would feel.
@@ -174,7 +174,7 @@ mod chosen {
     }
 
     pub(crate) fn this_thread() -> usize {
-        static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+        static THREADS: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(1);
         loom::thread_local!(static NUMBER: usize = THREADS.fetch_add(1, atomic::Ordering::Relaxed));
         NUMBER.with(|&number| number)
     }

@@ -27,12 +27,6 @@ impl<T> Several<'_, T> {
     }
 }
 
-impl<T> Clone for Several<'_, T> {
-    fn clone(&self) -> Self {
-        Self(self.0, self.1)
-    }
-}
-
 impl<T> Deref for Several<'_, T> {
     type Target = Chan<T>;
 
@@ -49,12 +43,6 @@ impl<T> Handle for Several<'_, T> {
 
 /// A sender as a handle, which its own type must not show.
 pub(super) struct Owned<T>(pub(super) Sender<T>);
-
-impl<T> Clone for Owned<T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone())
-    }
-}
 
 impl<T> Deref for Owned<T> {
     type Target = Chan<T>;

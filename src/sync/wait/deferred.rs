@@ -5,31 +5,34 @@
 
 use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
 use std::task::Waker;
 
 use super::rules::{Host, Micros};
 use super::runtime;
+use super::shared::Shared;
 use super::watcher::{self, Order};
 use crate::trace::Origin;
 
+/// The wakers that there is room for once a change has two, so that a batch of readers seldom needs more.
 const BATCH: usize = 32;
 
+/// Most changes wake one waiter or none, and have nothing else to do. [`run`](Self::run) takes both
+/// fields, so no other path needs code to drop them.
 #[derive(Default)]
 pub(super) struct Deferred {
+    first: ManuallyDrop<Option<Waker>>,
+    more: ManuallyDrop<Option<Box<More>>>,
+    /// Whether ticks have been told to wait for these wake-ups.
+    pub(super) is_counted: bool,
+}
+
+#[derive(Default)]
+pub(super) struct More {
     /// The tick that the line needs after the change.
     pub(super) order: Option<Order>,
     /// Whether the change is a tick's own.
     pub(super) is_tick: bool,
-    /// Whether ticks have been told to wait for these wake-ups.
-    pub(super) is_counted: bool,
-    /// Most changes wake one waiter or none, and have nothing else to do.
-    first: Option<Waker>,
-    /// `run` takes it, so no other path needs code to drop it.
-    more: ManuallyDrop<Option<Box<More>>>,
-}
-
-#[derive(Default)]
-struct More {
     skipped: Vec<Origin>,
     to_wake: Vec<Waker>,
     spare_wakers: Vec<Waker>,
@@ -55,8 +58,8 @@ impl Host for Deferred {
 
     #[inline]
     fn wake(&mut self, waker: Waker) {
-        match self.first {
-            None => self.first = Some(waker),
+        match *self.first {
+            None => self.first = ManuallyDrop::new(Some(waker)),
             Some(_) => self.wake_too(waker),
         }
     }
@@ -83,15 +86,18 @@ impl Host for Deferred {
 
 impl Deferred {
     #[cold]
-    fn more(&mut self) -> &mut More {
+    pub(super) fn more(&mut self) -> &mut More {
         self.more.get_or_insert_default()
     }
 
-    /// A batch of readers should not have the list grow under the combiner again and again.
     fn wake_too(&mut self, waker: Waker) {
-        let to_wake = &mut self.more().to_wake;
-        to_wake.reserve(BATCH.saturating_sub(to_wake.len()));
-        to_wake.push(waker);
+        match self.more.as_mut().filter(|more| !more.to_wake.is_empty()) {
+            Some(more) => more.to_wake.push(waker),
+            None => {
+                self.more().to_wake.reserve(BATCH);
+                self.more().to_wake.push(waker);
+            }
+        }
     }
 
     /// Whether a tick could come before these wake-ups are delivered. Ticks wait for a worker of
@@ -101,21 +107,33 @@ impl Deferred {
         self.first.is_some() && (self.more.is_some() || !runtime::is_pool_thread())
     }
 
-    /// Does all but the order.
     #[inline]
-    pub(super) fn run(&mut self) {
-        if let Some(more) = self.more.take() {
-            more.run(self.first.take());
-        } else if let Some(waker) = self.first.take() {
-            waker.wake();
+    pub(super) fn is_empty(&self) -> bool {
+        self.first.is_none() && self.more.is_none()
+    }
+
+    #[inline(always)]
+    pub(super) fn run(&mut self, line: &Arc<Shared>) {
+        if !self.is_empty() {
+            let _delivery = self.is_counted.then(|| line.alarms.delivery());
+            match (self.more.take(), self.first.take()) {
+                (Some(more), first) => more.run(first, line),
+                (None, first) => first.into_iter().for_each(Waker::wake),
+            }
         }
     }
 }
 
 impl More {
-    /// One waker's panic goes on only when all the others have been woken.
+    /// The alarm goes first, so that a tick comes even if a waker holds this thread up. One waker's panic
+    /// goes on only when all the others have been woken.
     #[inline(never)]
-    fn run(self, first: Option<Waker>) {
+    fn run(self: Box<Self>, first: Option<Waker>, line: &Arc<Shared>) {
+        // If a spare tick set another in its place, their number would never fall.
+        let is_spare = |it: &Order| self.is_tick && it.alarm.is_some_and(|it| !it.is_new);
+        if let Some(order) = self.order.filter(|it| !is_spare(it)) {
+            watcher::arrange(line, order);
+        }
         if !self.skipped.is_empty() {
             watcher::report(self.skipped);
         }

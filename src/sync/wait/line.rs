@@ -89,7 +89,6 @@ impl<R: Resource + ?Sized> Handle for &R {}
 impl<R: Resource + ?Sized> Handle for Arc<R> {}
 
 /// The handle `H`, for a number of units at once.
-#[derive(Clone)]
 pub(in crate::sync) struct Many<H>(pub(in crate::sync) H, pub(in crate::sync) usize);
 
 impl<H: Deref> Deref for Many<H> {
@@ -146,7 +145,7 @@ impl Line {
     pub(in crate::sync) fn finished(&self) {
         fence(Ordering::SeqCst);
         if let Some(shared) = self.shared() {
-            shared.offer(ENDLESS, None);
+            shared.change(None, |state, _, _| state.offer(ENDLESS));
         }
     }
 

@@ -19,10 +19,11 @@ use super::deferred::Deferred;
 use super::rules::{Call, Verdict};
 use super::state::{ENDLESS, KNOCKED, Look, OCCUPIED, State};
 use super::tickets::Ticket;
-use super::watcher::{self, Alarms, Order};
+use super::watcher::Alarms;
 use crate::memory::combining::{self, Combined};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, unmodelled};
+use crate::trace::Origin;
 
 /// It knows nothing of its object, which may move or go before a tick comes.
 #[repr(C)]
@@ -31,8 +32,8 @@ pub(super) struct Shared {
     /// A copy of the queue's.
     owed: unmodelled::AtomicU64,
     tickets: unmodelled::AtomicU64,
-    state: Combined<State, Request>,
     is_final: AtomicBool,
+    state: Combined<State, Request>,
     pub(super) alarms: Alarms,
     #[cfg(feature = "tokio")]
     pub(super) tally: super::signals::Tally,
@@ -105,16 +106,23 @@ impl Shared {
         // Whoever changes the line after this glance looks too.
         let wanted = self.state.glance().map_or(1, |summary| summary / UNIT);
         if let Some(supply) = (wanted > 0).then(&look).filter(|&supply| supply >= wanted) {
-            self.offer(supply, Some(&look));
+            self.offer(supply, &look);
         }
     }
 
-    /// With no `look`, `supply` is known to be out of date only if it is too low.
     #[inline(never)]
-    pub(super) fn offer(self: &Arc<Self>, supply: usize, look: Option<Look<'_>>) {
+    fn offer(self: &Arc<Self>, supply: usize, look: Look<'_>) {
         let mut deferred = Deferred::default();
-        self.submit(look, &mut deferred, move |state, _, _| state.offer(supply));
-        self.finish(&mut deferred);
+        if self.try_make(Some(look), &mut deferred, |_, _, _| ()).is_none() {
+            self.leave_offer(supply, look, &mut deferred);
+        }
+        deferred.run(self);
+    }
+
+    #[cold]
+    fn leave_offer(&self, supply: usize, look: Look<'_>, deferred: &mut Deferred) {
+        let offer = move |state: &mut State, _: &Self, _: &mut Deferred| state.offer(supply);
+        self.leave_note(Some(look), deferred, Box::new(offer));
     }
 
     /// Makes any change but those of a hand-over, and gives its reply unless it was left as a note.
@@ -138,22 +146,29 @@ impl Shared {
         request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
     ) -> Option<R> {
         let mut deferred = Deferred::default();
-        let reply = self.submit(look, &mut deferred, request);
-        // The combiner who has the note may have no way to look. No waker has run since, so one that
-        // panics or never returns loses no offer.
-        if let Some(supply @ 1..) = look.filter(|_| reply.is_none()).map(|look| look()) {
-            self.submit(look, &mut deferred, move |state, _, _| state.offer(supply));
-        }
-        self.finish(&mut deferred);
+        let reply = match self.state.try_enter() {
+            Some(combiner) => Some(self.serve(combiner, look, &mut deferred, request)),
+            None => {
+                self.leave_note(look, &mut deferred, Box::new(|a, b, c| drop(request(a, b, c))));
+                // The combiner who has the note may have no way to look. No waker has run since, so one
+                // that panics or never returns loses no offer.
+                if let Some((supply @ 1.., look)) = look.map(|look| (look(), look)) {
+                    self.leave_offer(supply, look, &mut deferred);
+                }
+                None
+            }
+        };
+        deferred.run(self);
         reply
     }
 
-    /// Says whether the waiter was admitted, and so has been woken.
+    /// Says whether the waiter was admitted, and so has been woken. The call's parts come in registers.
     #[inline(never)]
     pub(super) fn join(
         self: &Arc<Self>,
-        ticket: Ticket,
-        call: Call<Deferred>,
+        (ticket, demand): (Ticket, usize),
+        waker: Waker,
+        origin: Option<Origin>,
         look: Look<'_>,
     ) -> bool {
         let thread = shim::this_thread();
@@ -162,7 +177,7 @@ impl Shared {
             #[inline(always)]
             move |state, _, host| {
                 state.sleeps_on(thread);
-                state.queue.join(ticket, call, host);
+                state.queue.join(ticket, Call { waker, origin, demand }, host);
                 state.queue.owed() <= state.queue.free
             },
         );
@@ -187,31 +202,47 @@ impl Shared {
     }
 
     /// Has a waiter `take` its units if the rules allow, and leave the line in the same change. The caller
-    /// must then [`finish`](Self::finish), and drop `task` after that.
-    #[inline(never)]
-    pub(super) fn claim(
+    /// must then run what is `deferred`, and drop `task` after that.
+    #[inline(always)]
+    pub(super) fn claim<G>(
         &self,
         (ticket, is_in_a_round): (Ticket, bool),
         task: &mut Option<Waker>,
-        (look, take): (Look<'_>, &mut dyn FnMut() -> bool),
+        (look, take): (Look<'_>, impl FnOnce() -> Option<G>),
         deferred: &mut Deferred,
-    ) -> Verdict {
-        self.try_make(Some(look), deferred, |state, _, host| {
-            let verdict = state.queue.poll(ticket, is_in_a_round, host);
-            if verdict == Verdict::Take && take() {
-                state.queue.served(ticket, host);
-                // Only a look knows whether the release will tell the line, which a resident's may not.
-                state.look(Some(look));
-                state
-                    .convoy
-                    .served(&self.passes, task, || state.queue.len(), host);
-            }
-            verdict
-        })
-        .unwrap_or(Verdict::Sleep)
+    ) -> Result<G, Verdict> {
+        let mut combiner = self.state.try_enter().ok_or(Verdict::Sleep)?;
+        let state = combiner.state();
+        let mut verdict = Verdict::Take;
+        if !state.queue.is_first_admitted(ticket) {
+            state.look(Some(look));
+            verdict = state.queue.poll(ticket, is_in_a_round, deferred);
+        }
+        let grant = (verdict == Verdict::Take).then(take).flatten();
+        self.end_claim(combiner, grant.as_ref().map(|_| ticket), task, look, deferred);
+        grant.ok_or(verdict)
     }
 
-    /// Makes a change unless it would have to be a note. The caller must then [`finish`](Self::finish).
+    #[inline(never)]
+    fn end_claim(
+        &self,
+        mut combiner: Combiner<'_>,
+        served: Option<Ticket>,
+        task: &mut Option<Waker>,
+        look: Look<'_>,
+        deferred: &mut Deferred,
+    ) {
+        let state = combiner.state();
+        if let Some(ticket) = served {
+            state.queue.served(ticket, deferred);
+            (state.convoy).served(&self.passes, task, || state.queue.len(), deferred);
+        }
+        // Only a look knows whether the release will tell the line, which a resident's may not.
+        state.look(Some(look));
+        self.leave(combiner, Some(look), deferred);
+    }
+
+    /// Makes a change unless it would have to be a note. The caller must then run what is `deferred`.
     #[inline(always)]
     pub(super) fn try_make<R>(
         &self,
@@ -222,36 +253,13 @@ impl Shared {
         Some(self.serve(self.state.try_enter()?, look, deferred, request))
     }
 
-    /// The alarm goes first, so that a tick comes even if a waker holds this thread up.
-    #[inline]
-    pub(super) fn finish(self: &Arc<Self>, deferred: &mut Deferred) {
-        // If a spare tick set another in its place, their number would never fall.
-        let is_spare = |it: &Order| deferred.is_tick && it.alarm.is_some_and(|it| !it.is_new);
-        if let Some(order) = deferred.order.filter(|it| !is_spare(it)) {
-            watcher::arrange(self, order);
-        }
-        let _delivery = deferred.is_counted.then(|| self.alarms.delivery());
-        deferred.run();
-    }
-
-    #[inline(always)]
-    fn submit<R>(
-        &self,
-        look: Option<Look<'_>>,
-        deferred: &mut Deferred,
-        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
-    ) -> Option<R> {
-        let Some(combiner) = self.state.try_enter() else {
-            self.leave_note(look, deferred, Box::new(|a, b, c| drop(request(a, b, c))));
-            return None;
-        };
-        Some(self.serve(combiner, look, deferred, request))
-    }
-
     #[cold]
     fn leave_note(&self, look: Option<Look<'_>>, deferred: &mut Deferred, request: Request) {
         match self.state.enter(request) {
-            Some((combiner, request)) => self.serve(combiner, look, deferred, request),
+            Some((mut combiner, request)) => {
+                combiner.state().has_looked = look.is_some();
+                self.serve(combiner, look, deferred, request)
+            }
             None => shim::after_register_store(),
         }
     }
@@ -285,6 +293,7 @@ impl Shared {
         look: Option<Look<'_>>,
         deferred: &mut Deferred,
     ) {
+        combiner.state().has_looked = look.is_some();
         loop {
             for request in combiner.collect() {
                 combiner.state().look(look);
@@ -305,17 +314,16 @@ impl Shared {
             state.dismiss(deferred);
             self.is_final.store(true, Ordering::Release);
         }
-        let wanted = state.queue.settle(deferred);
+        let wanted = state.queue.settle(deferred).unwrap_or(0);
         if deferred.may_be_slow() && !std::mem::replace(&mut deferred.is_counted, true) {
             self.alarms.expect_delivery();
         }
-        let owed = state.queue.owed();
-        self.owed.store(owed, Ordering::Relaxed);
+        self.owed.store(state.queue.owed(), Ordering::Relaxed);
         let flags = state.review_if_needed(&self.passes, &self.alarms, deferred);
         // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
-        let is_left = state.convoy.is_on() && state.queue.has_admitted();
-        wanted
-            .filter(|_| !is_left)
-            .map_or(flags, |it| flags | (it.min(MOST_UNITS) as usize * UNIT))
+        match state.convoy.is_on() && state.queue.has_admitted() {
+            true => flags,
+            false => flags | (wanted.min(MOST_UNITS) as usize * UNIT),
+        }
     }
 }

@@ -252,7 +252,7 @@ impl Listener {
             }
             verdict
         });
-        shared.finish(&mut deferred);
+        deferred.run(shared);
         let Some(waker) = waker.filter(|_| verdict != Some(Verdict::Take)) else {
             return;
         };

@@ -20,19 +20,22 @@ pub(super) type Look<'a> = &'a dyn Fn() -> usize;
 pub(super) const OCCUPIED: usize = 1;
 pub(super) const KNOCKED: usize = 2;
 
+const NO_PROCESS: usize = usize::MAX;
+
 #[repr(C)]
 pub(super) struct State {
-    /// Whether the combiner has looked at the thing since the request was made.
-    has_looked: bool,
+    /// Whether the combiner has looked at the thing since the note that it reads was left.
+    pub(super) has_looked: bool,
     /// Whether the line has been empty since an alarm was last arranged.
     is_fresh: bool,
     /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
     is_mixed: bool,
     /// The process in which an alarm is set that is as soon as any, so that a hand-over needs no review.
-    is_set_for: Option<usize>,
+    is_set_for: usize,
+    /// 0 if nobody has gone to sleep since the line was empty.
+    home: usize,
     pub(super) convoy: Convoy,
     pub(super) queue: Queue<Deferred>,
-    home: Option<usize>,
     /// Those who only want to see a final value.
     pub(super) onlookers: TicketMap<Waker>,
     /// Those who take part in a long election, and are to be reported if that stalls.
@@ -47,8 +50,8 @@ impl State {
             has_looked: false,
             is_fresh: true,
             is_mixed: false,
-            is_set_for: None,
-            home: None,
+            is_set_for: NO_PROCESS,
+            home: 0,
             onlookers: TicketMap::default(),
             runners: TicketMap::default(),
         }
@@ -62,7 +65,7 @@ impl State {
         passes: &Passes,
         host: &mut Deferred,
     ) -> Option<Micros> {
-        host.is_tick = true;
+        host.more().is_tick = true;
         self.queue.is_current(epoch).then_some(())?;
         self.convoy.tick(passes, host);
         self.queue.tick(growth, host)
@@ -70,14 +73,16 @@ impl State {
 
     #[inline]
     pub(super) fn sleeps_on(&mut self, thread: usize) {
-        self.is_mixed |= *self.home.get_or_insert(thread) != thread;
+        if self.home != thread {
+            self.is_mixed |= self.home != 0;
+            self.home = if self.is_mixed { self.home } else { thread };
+        }
     }
 
     /// A final supply stays, though a combiner that is releasing a cell's lock would not see the value.
     #[inline]
     pub(super) fn look(&mut self, look: Option<Look<'_>>) {
         shim::after_register_store();
-        self.has_looked = look.is_some();
         if let Some(look) = look.filter(|_| self.queue.free != ENDLESS as u64) {
             self.queue.free = look() as u64;
         }
@@ -101,7 +106,7 @@ impl State {
 
     #[inline]
     pub(super) fn need_review(&mut self) {
-        self.is_set_for = None;
+        self.is_set_for = NO_PROCESS;
     }
 
     #[inline(always)]
@@ -111,36 +116,39 @@ impl State {
         alarms: &Alarms,
         deferred: &mut Deferred,
     ) -> usize {
-        match self.queue.owed() > 0 && self.is_set_for == Some(process::forks()) {
-            true => OCCUPIED,
-            false => self.review(passes, alarms, deferred),
-        }
-    }
-
-    /// Sees whether an alarm must be set, and gives the summary's flags.
-    fn review(&mut self, passes: &Passes, alarms: &Alarms, deferred: &mut Deferred) -> usize {
-        let (is_occupied, has_knock) = (self.queue.owed() > 0, self.queue.has_knock());
-        if !is_occupied {
+        if self.queue.is_empty() {
             self.convoy.line_is_empty(passes);
-            (self.home, self.is_mixed, self.is_fresh) = (None, false, true);
+            (self.home, self.is_mixed, self.is_fresh) = (0, false, true);
+        } else if self.is_set_for == process::forks() {
+            return OCCUPIED;
         }
         let alarm = self.queue.alarm(self.convoy.is_on());
-        let is_set = alarms.have(alarm, self.is_fresh);
-        let is_soon = alarm.is_some_and(|it| it.delay <= Delay::First(Deferred::TICK));
-        self.is_set_for = (is_set && is_soon && is_occupied && !has_knock).then(process::forks);
-        if !is_set {
-            self.is_fresh &= alarm.is_none();
-            // A new alarm must be set, though a later note has made it needless.
-            let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
-            let earlier = deferred
-                .order
-                .filter(|it| is_new(it.alarm) && !is_new(alarm));
-            deferred.order = earlier.or(Some(Order {
-                alarm,
-                is_mixed: self.is_mixed,
-                is_at_home: self.home.is_none_or(|it| it == shim::this_thread()),
-            }));
+        self.is_set_for = NO_PROCESS;
+        if alarm.is_some() || !alarms.have(None, false) {
+            self.review(alarm, alarms, deferred);
         }
-        (usize::from(is_occupied) * OCCUPIED) | (usize::from(has_knock) * KNOCKED)
+        (usize::from(!self.queue.is_empty()) * OCCUPIED) | (usize::from(self.queue.has_knock()) * KNOCKED)
+    }
+
+    /// Sees whether the alarm must be set.
+    #[inline(never)]
+    fn review(&mut self, alarm: Option<Alarm>, alarms: &Alarms, deferred: &mut Deferred) {
+        if alarms.have(alarm, self.is_fresh) {
+            let is_soon = alarm.is_some_and(|it| it.delay <= Delay::First(Deferred::TICK));
+            if is_soon && !self.queue.is_empty() && !self.queue.has_knock() {
+                self.is_set_for = process::forks();
+            }
+            return;
+        }
+        self.is_fresh &= alarm.is_none();
+        // A new alarm must be set, though a later note has made it needless.
+        let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
+        let order = &mut deferred.more().order;
+        let earlier = order.filter(|it| is_new(it.alarm) && !is_new(alarm));
+        *order = earlier.or(Some(Order {
+            alarm,
+            is_mixed: self.is_mixed,
+            is_at_home: [0, shim::this_thread()].contains(&self.home),
+        }));
     }
 }

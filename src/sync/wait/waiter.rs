@@ -110,10 +110,7 @@ impl<H: Handle> Waiter<H> {
         cx: &mut Context<'_>,
         take: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
-    ) -> Poll<O>
-    where
-        H: Clone,
-    {
+    ) -> Poll<O> {
         let Poll::Ready(unit) = budget::reserve(cx) else {
             self.keep_place(cx);
             return Poll::Pending;
@@ -141,26 +138,31 @@ impl<H: Handle> Waiter<H> {
         cx: &mut Context<'_>,
         take: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
-    ) -> Poll<O>
-    where
-        H: Clone,
-    {
+    ) -> Poll<O> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        if self.ticket.is_some() || !handle.line().is_empty() {
+        if self.ticket.is_some() {
             seldom();
-            return self.poll_hindered(cx, take, hold, false);
+            return self.poll_in_line(cx, take, hold);
         }
-        let Some(grant) = take(handle) else {
-            seldom();
-            return self.poll_hindered(cx, take, hold, true);
-        };
+        let is_empty = handle.line().is_empty();
+        match is_empty.then(|| take(handle)).flatten() {
+            Some(grant) => self.end(grant, hold),
+            None => {
+                seldom();
+                self.poll_hindered(cx, take, hold, is_empty)
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn end<G, O>(&mut self, grant: G, hold: impl FnOnce(H, G) -> O) -> Poll<O> {
         let held = self.handle.take().map(|handle| hold(handle, grant));
         held.map_or(Poll::Pending, Poll::Ready)
     }
 
-    /// Out of line, so that the rest of a poll is small enough to be inlined.
+    /// This and the next are out of line, so that the rest of a poll is small enough to be inlined.
     #[inline(never)]
     fn poll_hindered<G, O>(
         &mut self,
@@ -168,32 +170,57 @@ impl<H: Handle> Waiter<H> {
         take: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
         has_tried: bool,
-    ) -> Poll<O>
-    where
-        H: Clone,
-    {
+    ) -> Poll<O> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        let mut hold = Some(hold);
-        let mut own = |handle: &H, grant| hold.take().map(|hold| hold(handle.clone(), grant));
-        let mut held = None;
-        let mut must_claim = self.ticket.is_some();
-        if !must_claim {
-            held = Self::arrive(handle, cx, &take, has_tried).and_then(|it| own(handle, it));
-            must_claim = held.is_none() && self.sleep(cx);
+        match Self::arrive(handle, cx, &take, has_tried) {
+            Some(grant) => self.end(grant, hold),
+            None if self.sleep(cx) => self.poll_in_line(cx, take, hold),
+            None => Poll::Pending,
         }
-        if must_claim {
-            held = self.claim(cx, &take, &mut own);
-            if held.is_none() && !matches!(self.duty, Duty::GoesRound(_)) {
-                self.sleep(cx);
-            }
-        }
-        let Some(held) = held else {
+    }
+
+    #[inline(never)]
+    fn poll_in_line<G, O>(
+        &mut self,
+        cx: &mut Context<'_>,
+        take: impl Fn(&H) -> Option<G>,
+        hold: impl FnOnce(H, G) -> O,
+    ) -> Poll<O> {
+        let (Some(handle), Some(ticket)) = (&self.handle, self.ticket) else {
             return Poll::Pending;
         };
-        (self.ticket, self.handle) = (None, None);
-        Poll::Ready(held)
+        let (shared, look) = (handle.line().open(handle.can_stall()), || handle.supply());
+        let (lap, mut deferred) = (self.duty.take_lap(), Deferred::default());
+        let mut task = shared.passes.is_convoy().then(|| {
+            shared.passes.preempt();
+            let is_held = |_: &u32| look() < handle.demand();
+            (0..TURN_LOOKS).take_while(is_held).for_each(|_| pause());
+            cx.waker().clone()
+        });
+        let turn = (ticket, lap.is_some());
+        let grant = match shared.is_final() {
+            true => take(handle).ok_or(Verdict::Sleep),
+            false => shared.claim(turn, &mut task, (&look, || take(handle)), &mut deferred),
+        };
+        let verdict = match grant {
+            Err(verdict) => verdict,
+            // Wakers' code may panic, so the grant gets its owner first.
+            Ok(grant) => {
+                let shared = (!deferred.is_empty()).then(|| Arc::clone(shared));
+                self.ticket = None;
+                let held = self.end(grant, hold);
+                shared.inspect(|shared| deferred.run(shared));
+                return held;
+            }
+        };
+        deferred.run(shared);
+        self.duty = Duty::after(verdict, lap, cx.waker());
+        if verdict != Verdict::GoRound {
+            self.sleep(cx);
+        }
+        Poll::Pending
     }
 
     /// Tries for a newcomer that has found others in line, or that `has_tried` in vain.
@@ -222,65 +249,17 @@ impl<H: Handle> Waiter<H> {
         is_spare.then(|| take(handle))?
     }
 
-    /// Tries for a waiter that is in line. If that succeeds, it has left.
-    #[inline(always)]
-    fn claim<G, O>(
-        &mut self,
-        cx: &Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
-        own: &mut impl FnMut(&H, G) -> Option<O>,
-    ) -> Option<O> {
-        let (handle, ticket) = self.handle.as_ref().zip(self.ticket)?;
-        let (shared, look) = (handle.line().shared()?, || handle.supply());
-        let lap = self.duty.take_lap();
-        if shared.is_final() {
-            return own(handle, take(handle)?);
-        }
-        let mut task = shared.passes.is_convoy().then(|| {
-            shared.passes.preempt();
-            let is_held = |_: &u32| look() < handle.demand();
-            (0..TURN_LOOKS).take_while(is_held).for_each(|_| pause());
-            cx.waker().clone()
-        });
-        let (mut grant, mut deferred) = (None, Deferred::default());
-        let mut take = || {
-            grant = take(handle);
-            grant.is_some()
-        };
-        let verdict = shared.claim(
-            (ticket, lap.is_some()),
-            &mut task,
-            (&look, &mut take),
-            &mut deferred,
-        );
-        // Wakers' code may panic, so the grant gets its owner first.
-        let held = grant.and_then(|grant| own(handle, grant));
-        shared.finish(&mut deferred);
-        self.duty = Duty::after(verdict, lap, cx.waker());
-        held
-    }
-
     /// Says whether the thing has come free for a newcomer meanwhile.
-    #[inline]
+    #[inline(always)]
     fn sleep(&mut self, cx: &Context<'_>) -> bool {
-        let (waker, origin, is_new) = (
-            cx.waker().clone(),
-            self.site.origin(),
-            self.ticket.is_none(),
-        );
+        let (waker, origin) = (cx.waker().clone(), self.site.origin());
+        let is_new = self.ticket.is_none();
         self.enrol().is_some_and(|(handle, shared, ticket)| {
-            let (call, look) = (
-                Call {
-                    waker,
-                    origin,
-                    demand: handle.demand(),
-                },
-                || handle.supply(),
-            );
+            let (demand, look) = (handle.demand(), || handle.supply());
             if is_new {
-                return shared.join(ticket, call, &look);
+                return shared.join((ticket, demand), waker, origin, &look);
             }
-            shared.sleep_again(ticket, call, &look);
+            shared.sleep_again(ticket, Call { waker, origin, demand }, &look);
             false
         })
     }

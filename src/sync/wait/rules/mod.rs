@@ -86,8 +86,8 @@ pub(crate) struct Queue<H: Host> {
     pub(crate) free: u64,
     /// The sum of the admitted waiters' demands.
     kept: u64,
-    /// The same for all who are not skipped.
-    owed: u128,
+    /// The same for all who are not skipped. Only absurd demands make it wrap, and can then be passed.
+    owed: u64,
     /// No sleeper needs less. It is `u64::MAX` only if there is none.
     least: u64,
     admitted: TicketMap<Entry<H>>,
@@ -114,6 +114,14 @@ impl<H: Host> Entry<H> {
         let patience = Micros::from(self.patience) * H::TICK;
         self.silent_since()
             .is_some_and(|since| since + patience < at)
+    }
+
+    /// Leaves one that is awake as it is.
+    #[inline(always)]
+    fn wake(&mut self, since: Micros, host: &mut H) {
+        if self.is_asleep() {
+            (self.turn(State::Awake { since }).into_iter()).for_each(|waker| host.wake(waker));
+        }
     }
 
     /// Changes the state, and gives the waker if it was asleep.
@@ -145,7 +153,12 @@ impl<H: Host> Queue<H> {
 
     #[inline]
     pub(crate) fn owed(&self) -> u64 {
-        self.owed.try_into().unwrap_or(u64::MAX)
+        self.owed
+    }
+
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.len() == 0
     }
 
     #[inline]
@@ -186,11 +199,11 @@ impl<H: Host> Queue<H> {
                     needed
                 });
             }
-            let (ticket, entry) = self.waiting.pop_oldest()?;
-            self.admit(ticket, entry, host);
+            self.kept = needed;
+            (self.waiting.move_oldest(&mut self.admitted))?.wake(self.ticks.due, host);
         }
         self.least = u64::MAX;
-        if self.owed == 0 {
+        if self.kept == 0 {
             self.ticks.rest(H::TICK);
         }
         None
@@ -213,44 +226,43 @@ impl<H: Host> Queue<H> {
     }
 
     /// For a waiter that has been taken from among the admitted, and has not been served.
-    #[inline(always)]
     fn unadmit(&mut self, mut entry: Entry<H>) -> Entry<H> {
         self.kept -= entry.demand;
         self.heirs += u32::from(mem::take(&mut entry.is_heir));
         entry
     }
 
-    #[inline(always)]
-    fn admit(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
-        let (state, waker) = match entry.state {
-            State::Asleep(waker) => (
-                State::Awake {
-                    since: self.ticks.due,
-                },
-                Some(waker),
-            ),
-            awake => (awake, None),
-        };
+    fn admit(&mut self, ticket: Ticket, mut entry: Entry<H>, host: &mut H) {
+        entry.wake(self.ticks.due, host);
         self.kept += entry.demand;
-        self.admitted.insert(ticket, Entry { state, ..entry });
-        waker.into_iter().for_each(|waker| host.wake(waker));
+        self.admitted.insert(ticket, entry);
     }
 
     /// Puts a waiter in the place that its ticket gives it.
     #[inline(always)]
     fn insert(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
-        self.owed += u128::from(entry.demand);
-        match self.admitted.newest() {
-            Some((last, _)) if ticket < last => self.admit(ticket, entry, host),
-            _ => self.waiting.insert(ticket, entry),
+        self.owed = self.owed.wrapping_add(entry.demand);
+        self.waiting.insert(ticket, entry);
+        if self.admitted.has_newer(ticket) {
+            self.admit_out_of_turn(ticket, host);
         }
     }
 
-    #[inline(always)]
+    /// It goes before any that was admitted from the front, and takes nothing from an heir.
+    #[cold]
+    fn admit_out_of_turn(&mut self, ticket: Ticket, host: &mut H) {
+        let mut newer = self.admitted.iter_mut().filter(|it| it.0 > ticket);
+        let is_due = newer.any(|(_, it)| !it.is_heir);
+        drop(newer);
+        if let Some(entry) = is_due.then(|| self.waiting.remove(ticket)).flatten() {
+            self.admit(ticket, entry, host);
+        }
+    }
+
     fn remove(&mut self, ticket: Ticket) -> Option<Entry<H>> {
         let admitted = self.admitted.remove(ticket).map(|it| self.unadmit(it));
         let entry = admitted.or_else(|| self.waiting.remove(ticket))?;
-        self.owed -= u128::from(entry.demand);
+        self.owed = self.owed.wrapping_sub(entry.demand);
         Some(entry)
     }
 
@@ -286,13 +298,15 @@ impl<H: Host> Queue<H> {
         self.insert(ticket, entry, host);
     }
 
+    /// Whether it may take what there is, however little the last look has missed.
+    #[inline(always)]
+    pub(crate) fn is_first_admitted(&self, ticket: Ticket) -> bool {
+        self.admitted.oldest().is_some_and(|it| it.0 == ticket)
+    }
+
     #[inline(always)]
     pub(crate) fn is_admitted(&mut self, ticket: Ticket) -> bool {
-        let is_head = self
-            .admitted
-            .oldest()
-            .is_some_and(|(head, _)| head == ticket);
-        self.kept <= self.free && (is_head || self.admitted.get_mut(ticket).is_some())
+        self.kept <= self.free && self.admitted.get_mut(ticket).is_some()
     }
 
     /// For a caller that must wait. If there is enough for it after all, it is woken at once.
@@ -381,21 +395,19 @@ impl<H: Host> Queue<H> {
     /// For a waiter that has taken its units.
     #[inline(always)]
     pub(crate) fn served(&mut self, ticket: Ticket, host: &mut H) {
-        let is_head = self
-            .admitted
-            .oldest()
-            .is_some_and(|(head, _)| head == ticket);
-        let Some(entry) = self.admitted.remove(ticket) else {
+        let is_head = self.is_first_admitted(ticket);
+        let Some(entry) = self.admitted.get_mut(ticket) else {
             return;
         };
         self.free -= entry.demand;
         self.kept -= entry.demand;
-        self.owed -= u128::from(entry.demand);
+        self.owed = self.owed.wrapping_sub(entry.demand);
         if let Some(since) = entry.silent_since().filter(|_| is_head) {
             self.ticks.head_answered(since, H::LONGEST);
         }
         self.ticks.newcomer(H::TICK, false);
-        host.discard(None, entry.origin);
+        host.discard(None, mem::take(&mut entry.origin));
+        self.admitted.forget(ticket);
     }
 
     /// For a waiter that gives up. The newest one may be a caller that never stays to be a witness.
@@ -428,13 +440,10 @@ impl<H: Host> Queue<H> {
     }
 
     pub(crate) fn dismiss_unadmitted(&mut self, host: &mut H) {
-        self.owed = self.kept.into();
+        self.owed = self.kept;
         for list in [&mut self.waiting, &mut self.skipped] {
             list.drain(|mut entry| {
-                entry
-                    .turn(State::Awake { since: 0 })
-                    .into_iter()
-                    .for_each(|it| host.wake(it));
+                entry.wake(0, host);
                 host.discard(None, entry.origin);
             });
         }
