@@ -9,12 +9,19 @@ use std::panic::RefUnwindSafe;
 use super::inbox::Inbox;
 use super::shim::UnsafeCell;
 
-/// A combiner that is running is soon done, and a note would cost both threads more than these tries.
-/// Under loom they would only multiply the executions.
-const TRIES: u32 = if cfg!(async_tas_loom) { 0 } else { 2 };
-/// The backoff before each, about 5 µs on the machine of `docs/performance.md`. The other thread makes
-/// many changes meanwhile, with the state in its own cache. A tenth of this made a semaphore a third slower.
-const SPINS: u32 = 200;
+/// A combiner that is running is soon done, and a note would cost both threads more than these spins, which
+/// take about 10 µs on the machine of `docs/performance.md`. Under loom they would only multiply the executions.
+const SPINS: u32 = if cfg!(async_tas_loom) { 0 } else { 400 };
+
+/// How many spins come before each further try.
+#[derive(Clone, Copy)]
+pub(crate) enum Backoff {
+    /// For a change that others are waiting for.
+    Short = 16,
+    /// The other thread makes many changes meanwhile, with the state in its own cache. A tenth of this
+    /// made a semaphore a third slower.
+    Long = 200,
+}
 
 #[repr(C)]
 pub(crate) struct Combined<S, R> {
@@ -44,12 +51,16 @@ impl<S, R> Combined<S, R> {
 
     /// Makes the caller the combiner, unless another stays that for a while.
     #[inline(always)]
-    pub(crate) fn try_enter(&self) -> Option<Combiner<'_, S, R>> {
-        let try_again = |_| {
-            (0..SPINS).for_each(|_| std::hint::spin_loop());
+    pub(crate) fn try_enter(&self, backoff: Backoff) -> Option<Combiner<'_, S, R>> {
+        (self.inbox.try_enter() || self.try_again(backoff as u32)).then_some(Combiner(self))
+    }
+
+    #[cold]
+    fn try_again(&self, spins: u32) -> bool {
+        (0..SPINS / spins).any(|_| {
+            (0..spins).for_each(|_| std::hint::spin_loop());
             self.inbox.try_enter()
-        };
-        (self.inbox.try_enter() || (0..TRIES).any(try_again)).then_some(Combiner(self))
+        })
     }
 
     /// Leaves `request` for the combiner. If that has gone, the caller takes its place and keeps it.

@@ -11,7 +11,7 @@ use std::mem::MaybeUninit;
 use std::{iter, ptr};
 
 use super::Padded;
-use super::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
+use super::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use super::shim::atomic::{AtomicU8, AtomicUsize};
 use super::shim::{UnsafeCell, after_register_store, unmodelled};
 
@@ -66,6 +66,8 @@ struct Block<T> {
     /// These two are 0 until the consumer has [linked](Queue::link) them. Numbers start at 1.
     newer: unmodelled::AtomicUsize,
     number: unmodelled::AtomicU64,
+    /// Whether every older slot is known to have been filled.
+    follows_no_gap: unmodelled::AtomicBool,
 }
 
 struct Slot<T> {
@@ -97,6 +99,7 @@ impl<T> Block<T> {
             }
             (&raw mut (*block).older).write(older);
             (&raw mut (*block).newer).write(Default::default());
+            (&raw mut (*block).follows_no_gap).write(Default::default());
             (&raw mut (*block).number).write(u64::from(older == 0).into());
         }
         block.expose_provenance()
@@ -205,24 +208,34 @@ impl<T> Queue<T> {
         (ptr::without_provenance(block), filled.wrapping_add(index))
     }
 
-    /// The number of pushes that have begun.
+    /// The number of pushes that have ended, in amortized constant time.
     ///
     /// # Safety
     ///
     /// No pop overlaps this call.
-    pub(crate) unsafe fn pushes(&self) -> u64 {
-        // SAFETY: only a pop retires a block of the queue.
-        unsafe {
-            let Place { block, index } = self.link();
-            (Block::<T>::at(block).number.load(Relaxed) - 1) * SLOTS as u64 + index as u64
+    pub(crate) unsafe fn ended_pushes(&self) -> u64 {
+        // SAFETY: only a pop changes the head.
+        let (head, tail) = unsafe { (self.head.0.with(|head| *head), self.link()) };
+        // SAFETY: the walk stays between the head and the tail, and only a pop retires a block.
+        let at = |block| unsafe { Block::<T>::at(block) };
+        let is_empty = |slot: &&Slot<T>| slot.state.load(SeqCst) == EMPTY;
+        let (last, mut block, mut older_gaps) = (at(tail.block), tail.block, 0);
+        while block != head.block && !at(block).follows_no_gap.load(Acquire) {
+            block = at(block).older;
+            older_gaps += at(block).slots.iter().filter(is_empty).count();
         }
+        if older_gaps == 0 && block != tail.block {
+            last.follows_no_gap.store(true, Release);
+        }
+        let gaps = older_gaps + last.slots[..tail.index].iter().filter(is_empty).count();
+        (last.number.load(Relaxed) - 1) * SLOTS as u64 + tail.index as u64 - gaps as u64
     }
 
     /// Links and numbers the blocks up to the tail, and gives that. Calls that overlap store the same values.
     ///
     /// # Safety
     ///
-    /// As for `pushes`.
+    /// As for `ended_pushes`.
     unsafe fn link(&self) -> Place {
         let tail = Place::of(self.tail.0.load(SeqCst));
         // SAFETY: the head's block has a number, so the walk stays between that and the tail.
@@ -244,7 +257,7 @@ impl<T> Queue<T> {
     ///
     /// # Safety
     ///
-    /// The caller is the consumer: any other pop, or call of `pushes`, happens before this one or after it.
+    /// The caller is the consumer: any other pop, or call of `ended_pushes`, happens before this one or after it.
     #[inline]
     pub(crate) unsafe fn pop_first(&self) -> Option<T> {
         // SAFETY: the head is the consumer's. It leaves a slot only when that has been emptied, and so
@@ -355,17 +368,18 @@ mod tests {
             let queue = Queue::new();
             // SAFETY: this thread is the only one.
             let pop_all = || iter::from_fn(|| unsafe { queue.pop() }).collect::<Vec<_>>();
+            // SAFETY: as above.
+            let ended = || unsafe { queue.ended_pushes() };
             (0..before).for_each(|item| queue.push(item));
             let frozen = queue.claim();
             (before..100).for_each(|item| queue.push(item));
+            assert_eq!([ended(), ended()], [100; 2]);
             assert_eq!(pop_all(), Vec::from_iter(0..100));
 
             queue.push(101);
             fill(frozen, 100);
             assert_eq!(pop_all(), [100, 101]);
-            // SAFETY: as above.
-            assert_eq!(unsafe { queue.pushes() }, 102);
-            assert_eq!(queue.describe_tail().1, 102);
+            assert_eq!((ended(), queue.describe_tail().1), (102, 102));
         }
     }
 }

@@ -130,7 +130,10 @@ macro_rules! notified {
             }
 
             /// Takes the permit or a place in line, as a first poll would, and says whether the future
-            /// is ready. Of tasks that do this and then look for work, each gets its own notification.
+            /// is ready. Tasks that do this and then look for work miss no notification between them.
+            ///
+            /// It leaves no waker, so a poll must follow. Until then the future counts as
+            /// [parked](Notify#fairness), and its notification moves on if another waits.
             #[inline]
             pub fn enable(self: Pin<&mut Self>) -> bool {
                 let this = self.get_mut();

@@ -66,8 +66,10 @@ fn message_that_was_sent_is_found_behind_one_that_is_on_its_way() {
             sender.try_send(number).unwrap();
             receiver.try_recv().unwrap()
         }));
+        let counted = receiver.len();
+        all.extend((0..counted).map(|_| receiver.try_recv().unwrap()));
         other.join().unwrap();
-        all.push(receiver.try_recv().unwrap());
+        all.extend(receiver.try_recv());
         all
     });
     assert_eq!(

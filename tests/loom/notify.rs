@@ -85,6 +85,19 @@ fn broadcast_ends_a_wait_that_was_made_before_it_and_not_the_next() {
 }
 
 #[test]
+fn wait_that_a_broadcast_ends_leaves_a_later_permit() {
+    let results = explore(4, || {
+        let notify = Arc::new(Notify::new());
+        let (first, theirs) = (notify.notified(), notify.clone());
+        let other = thread::spawn(move || (theirs.notify_waiters(), theirs.notify_one()));
+        block_on(first);
+        other.join().unwrap();
+        permits(&notify)
+    });
+    assert_eq!(results, [1].into());
+}
+
+#[test]
 fn notification_passes_a_parked_waiter() {
     Threads::Run.choose();
     let results = explore(2, || {

@@ -77,7 +77,7 @@ fn each_message_that_was_accepted_is_received_once_and_in_its_senders_order() {
 }
 
 #[test]
-fn try_recv_finds_every_message_whose_send_has_returned() {
+fn try_recv_finds_every_message_whose_send_has_returned_or_that_was_counted() {
     within_a_minute(|| {
         let ((sender, mut receiver), sent) = (mpsc::channel(64), AtomicUsize::new(0));
         let each = effort(200_000);
@@ -92,7 +92,7 @@ fn try_recv_finds_every_message_whose_send_has_returned() {
             }
             let mut missed = 0;
             for received in 0..3 * each {
-                while sent.load(SeqCst) <= received {
+                while sent.load(SeqCst) <= received && receiver.is_empty() {
                     thread::yield_now();
                 }
                 missed +=

@@ -162,6 +162,19 @@ fn parked_waiter_is_first_again_and_notifications_are_kept_for_it() {
 }
 
 #[test]
+fn waiter_that_comes_back_leaves_the_newest_its_notification() {
+    let notify = Notify::new();
+    let [mut parked, live] = [(); 2].map(|()| Task::asleep(notify.notified()));
+    notify.notify_one();
+    live.wait();
+    let [_other, mut newest] = [(); 2].map(|()| Task::asleep(notify.notified()));
+    notify.notify_last();
+    assert!(parked.poll().is_none() && newest.poll().is_some());
+    notify.notify_one();
+    parked.wait();
+}
+
+#[test]
 fn notification_for_the_newest_passes_one_that_is_parked_or_only_enabled() {
     let notify = Notify::new();
     let mut live = [(); 3].map(|()| Task::asleep(notify.notified()));

@@ -37,6 +37,16 @@ on_both! {
         assert!(Arc::ptr_eq(&first.clone_inner(), &semaphore) && Arc::ptr_eq(&first.into_inner(), &semaphore));
     }
 
+    #[tokio::test]
+    async fn semaphore_that_has_waited_lets_other_tasks_run() {
+        let mut permits = PollSemaphore::new(sync::Semaphore::new(0).into());
+        assert!(futures::poll!(permits.next()).is_pending());
+        permits.add_permits(1);
+        let other = tokio::spawn(async {});
+        let until_then = permits.map(drop).take_while(|()| std::future::ready(!other.is_finished()));
+        assert!(until_then.take(1000).count().await < 300);
+    }
+
     #[test]
     fn sender_holds_room_from_a_poll_until_it_sends_or_aborts() {
         let (inner, mut receiver) = channel(1);

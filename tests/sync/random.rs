@@ -101,7 +101,7 @@ on_both! {
                 _ => format!("{:?}", (number > 40 && size == 0).then(|| receiver.close())),
             };
             tasks.settle();
-            tasks.log.push(format!("{note}, {}", receiver.len()));
+            tasks.log.push(format!("{note}, {:?}", [receiver.len(), sender.capacity()]));
         }
         tasks.log
     }

@@ -14,7 +14,7 @@ use crate::memory::shim::after_register_store;
 use crate::memory::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 use crate::memory::shim::atomic::{AtomicBool, AtomicUsize};
 use crate::memory::{Queue, WakerSlot};
-use crate::sync::wait::{Line, Resource};
+use crate::sync::wait::{Line, Nature, Resource};
 
 pub(super) struct Chan<T> {
     pub(super) room: Room,
@@ -33,8 +33,10 @@ impl<T> UnwindSafe for Chan<T> {}
 impl<T> RefUnwindSafe for Chan<T> {}
 
 impl<T> Resource for Chan<T> {
-    /// The receiver would see it, in the order of the messages.
-    const TRIES_MAY_PASS: bool = false;
+    #[inline]
+    fn nature(&self) -> Nature {
+        Nature::UsedUp
+    }
 
     #[inline]
     fn line(&self) -> &Line {
@@ -58,6 +60,11 @@ impl<T> Chan<T> {
             // SAFETY: the last consumer has lowered the count to 0, and this caller has raised it.
             unsafe { self.sweep() };
         }
+    }
+
+    /// The room that is free, and that no waiter needs.
+    pub(super) fn spare_room(&self) -> usize {
+        self.room.free().saturating_sub(self.line.owed())
     }
 
     /// For permits that were not used. A receiver that has closed the channel waits for the last of them.
@@ -147,7 +154,7 @@ impl<T> Outlet<T> {
 
     pub(super) fn len(&self) -> usize {
         // SAFETY: a pop needs `&mut self`.
-        (unsafe { self.chan.messages.pushes() } - self.chan.room.received()) as usize
+        (unsafe { self.chan.messages.ended_pushes() } - self.chan.room.received()) as usize
     }
 
     /// This and the next two leave it to the caller to [`vacate`](Self::vacate) the message's room.

@@ -24,7 +24,7 @@ struct End<'a, T>(&'a str, &'a Chan<T>);
 impl<T> Debug for End<'_, T> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let Self(name, chan) = self;
-        let ((block, sent), free) = (chan.messages.describe_tail(), chan.room.free());
+        let ((block, sent), free) = (chan.messages.describe_tail(), chan.spare_room());
         let tail = Struct("Tx", &[("block_tail", &block), ("tail_position", &sent)]);
         let permits = Struct("Semaphore", &[("permits", &free)]);
         let bound = &chan.room.capacity;

@@ -125,7 +125,7 @@ impl<T> Receiver<T> {
         self.len() == 0
     }
 
-    /// The messages in the channel, with any that another thread is putting in.
+    /// The messages in the channel. So many calls of [`try_recv`](Self::try_recv) are sure to succeed.
     #[must_use]
     pub fn len(&self) -> usize {
         self.outlet.len()
@@ -134,7 +134,7 @@ impl<T> Receiver<T> {
     /// See [`Sender::capacity`](super::Sender::capacity).
     #[must_use]
     pub fn capacity(&self) -> usize {
-        self.outlet.chan().room.free()
+        self.outlet.chan().spare_room()
     }
 
     /// The most messages that the channel holds.
@@ -166,7 +166,7 @@ impl<T> Stream for Receiver<T> {
 
     fn size_hint(&self) -> (usize, Option<usize>) {
         // Permits that are held may still send, and nothing else can once the channel is closed.
-        let most = || self.max_capacity() - self.capacity();
+        let most = || self.max_capacity() - self.outlet.chan().room.free();
         let most = self.is_closed().then(most);
         (self.len(), most)
     }

@@ -173,10 +173,10 @@ impl<T> Sender<T> {
         Arc::ptr_eq(&self.chan, &other.chan)
     }
 
-    /// The room that no message or permit has. Unlike tokio's, it includes what a waiter is about to take.
+    /// The room that no message or permit has, and that no waiter needs.
     #[must_use]
     pub fn capacity(&self) -> usize {
-        self.chan.room.free()
+        self.chan.spare_room()
     }
 
     /// The most messages that the channel holds.

@@ -11,7 +11,7 @@ use crate::memory::Wide;
 use crate::memory::shim::atomic::Ordering;
 use crate::memory::shim::{const_fn, unmodelled};
 use crate::sync::rounds::{Rounds, Visit};
-use crate::sync::wait::{Line, Resource};
+use crate::sync::wait::{Line, Nature, Resource};
 
 pub(super) struct Contest<T> {
     pub(super) slot: Slot<T>,
@@ -95,8 +95,8 @@ impl<T> Resource for Contest<T> {
         self.slot.line()
     }
 
-    fn can_stall(&self) -> bool {
-        self.slot.can_stall()
+    fn nature(&self) -> Nature {
+        self.slot.nature()
     }
 
     fn supply(&self) -> usize {

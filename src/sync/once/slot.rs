@@ -8,7 +8,7 @@ use std::mem::ManuallyDrop;
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{UnsafeCell, const_fn};
 use crate::sync::rounds::Rounds;
-use crate::sync::wait::{ENDLESS, Line, Resource};
+use crate::sync::wait::{ENDLESS, Line, Nature, Resource};
 
 pub(in crate::sync) struct Slot<T> {
     ready: AtomicBool,
@@ -126,8 +126,11 @@ impl<T> Resource for Slot<T> {
         &self.line
     }
 
-    fn can_stall(&self) -> bool {
-        self.behind_heats
+    fn nature(&self) -> Nature {
+        match self.behind_heats {
+            true => Nature::MayStall,
+            false => Nature::Held,
+        }
     }
 
     #[inline]

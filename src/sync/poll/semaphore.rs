@@ -29,14 +29,19 @@ pub struct PollSemaphore {
     semaphore: Arc<Semaphore>,
     /// The call that has a place in line, and the permits that it asks for.
     waiting: Option<(u32, AcquirePermitsOwned)>,
+    /// Like tokio-util's, it heeds the task's budget only once it has had to wait.
+    has_waited: bool,
 }
 
 impl PollSemaphore {
     /// Wraps `semaphore`.
     #[must_use]
     pub fn new(semaphore: Arc<Semaphore>) -> Self {
-        let waiting = None;
-        Self { semaphore, waiting }
+        Self {
+            semaphore,
+            waiting: None,
+            has_waited: false,
+        }
     }
 
     /// Polls for a permit, or `None` once the semaphore is closed. Only the waker of the last poll is woken.
@@ -60,8 +65,12 @@ impl PollSemaphore {
                 &mut other.insert((permits, call)).1
             }
         };
-        // tokio-util's takes a free permit whatever the task's budget.
-        let answer = ready!(call.poll_unbudgeted(cx));
+        let poll = match self.has_waited {
+            true => Pin::new(call).poll(cx),
+            false => call.poll_unbudgeted(cx),
+        };
+        self.has_waited |= poll.is_pending();
+        let answer = ready!(poll);
         self.waiting = None;
         Poll::Ready(answer.ok())
     }

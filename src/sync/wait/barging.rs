@@ -4,6 +4,10 @@
 //! *convoy*: a run of hand-overs so quick that they cost more than the holds do. A `try_*` may use a pass
 //! at any time, and in a convoy so may the task that was served last. A waiter that has been passed, and
 //! has to sleep again, ends the passes, and the second such waiter of a run ends the convoy.
+//!
+//! A channel's room is [used up](super::Nature::UsedUp), and comes back in batches. There a `try_*` never
+//! passes, a pass leaves a unit for the waiter that is awake, and a convoy wakes one waiter at a time, since
+//! each will send many messages.
 
 use std::task::Waker;
 

@@ -11,17 +11,25 @@ use crate::memory::shim::atomic::{Ordering, fence};
 use crate::memory::shim::const_fn;
 use crate::sync::seldom;
 
+/// What kind of thing a line is for. All who share the line must say the same.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::sync) enum Nature {
+    /// Whoever takes it gives it back.
+    Held,
+    /// A parked future can keep it from being free, so a waiter must be woken now and then to do
+    /// something about that.
+    MayStall,
+    /// Someone else gives it back, and sees the order in which it was taken. See [`barging`](super::barging).
+    #[cfg_attr(not(feature = "tokio"), allow(dead_code))]
+    UsedUp,
+}
+
 /// A thing that callers wait for.
 pub(in crate::sync) trait Resource {
-    /// Whether a call that will not wait may use [passes](super::barging).
-    const TRIES_MAY_PASS: bool = true;
-
     fn line(&self) -> &Line;
 
-    /// Whether a parked future can keep the thing from being free, so that a waiter must be woken
-    /// now and then to do something about it. All who share a line must say the same.
-    fn can_stall(&self) -> bool {
-        false
+    fn nature(&self) -> Nature {
+        Nature::Held
     }
 
     /// How many units of the thing are free, by `SeqCst` loads, or [`ENDLESS`].
@@ -38,13 +46,9 @@ pub(in crate::sync) trait Resource {
     #[inline(always)]
     fn try_take<G>(&self, demand: usize, take: impl FnOnce() -> Option<G>) -> Option<G> {
         match self.line().shared().filter(|shared| !shared.is_empty()) {
-            Some(shared) if demand > 0 => try_to_pass(
-                shared,
-                demand,
-                Self::TRIES_MAY_PASS,
-                &|| self.supply(),
-                take,
-            ),
+            Some(shared) if demand > 0 => {
+                try_to_pass(shared, demand, self.nature(), &|| self.supply(), take)
+            }
             _ => take(),
         }
     }
@@ -54,7 +58,7 @@ pub(in crate::sync) trait Resource {
 fn try_to_pass<G>(
     shared: &Arc<Shared>,
     demand: usize,
-    may_pass: bool,
+    nature: Nature,
     look: Look<'_>,
     take: impl FnOnce() -> Option<G>,
 ) -> Option<G> {
@@ -62,7 +66,7 @@ fn try_to_pass<G>(
     if shared.can_spare(demand, supply) {
         return take();
     }
-    if may_pass && shared.passes.are_left() {
+    if nature != Nature::UsedUp && shared.passes.are_left() {
         // A waker may panic, so this cannot wait until there is a grant.
         if !shared.is_content() {
             shared.change(Some(look), move |state, _, _| state.queue.passed(demand));
@@ -128,6 +132,13 @@ impl Line {
         shared.is_empty()
     }
 
+    /// What those in line need.
+    #[cfg(feature = "tokio")]
+    pub(in crate::sync) fn owed(&self) -> usize {
+        let owed = self.shared().map_or(0, |shared| shared.owed());
+        owed.try_into().unwrap_or(usize::MAX)
+    }
+
     /// To be called right after the register store that freed a unit.
     #[inline]
     pub(in crate::sync) fn released(&self, supply: impl Fn() -> usize) {
@@ -172,7 +183,7 @@ impl Line {
     }
 
     #[inline]
-    pub(super) fn open(&self, can_stall: bool) -> &Arc<Shared> {
-        self.0.get_or_make(|| Arc::new(Shared::new(can_stall)))
+    pub(super) fn open(&self, nature: Nature) -> &Arc<Shared> {
+        self.0.get_or_make(|| Arc::new(Shared::new(nature)))
     }
 }

@@ -41,7 +41,7 @@ mod tests;
 
 pub(super) use blocking::block_on;
 pub(super) use future::{taking_future, waiter_traits};
-pub(super) use line::{Line, Many, Resource};
+pub(super) use line::{Line, Many, Nature, Resource};
 pub(super) use state::ENDLESS;
 pub(super) use waiter::{Duty, Waiter};
 #[cfg(feature = "tokio")]

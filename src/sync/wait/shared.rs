@@ -16,11 +16,12 @@ use std::task::Waker;
 
 use super::barging::Passes;
 use super::deferred::Deferred;
+use super::line::Nature;
 use super::rules::{Call, Verdict};
 use super::state::{ENDLESS, KNOCKED, Look, OCCUPIED, State};
 use super::tickets::Ticket;
 use super::watcher::Alarms;
-use crate::memory::combining::{self, Combined};
+use crate::memory::combining::{self, Backoff, Combined};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, unmodelled};
 use crate::trace::Origin;
@@ -48,12 +49,12 @@ const UNIT: usize = 4;
 const MOST_UNITS: u64 = (usize::MAX / 2 / UNIT) as u64;
 
 impl Shared {
-    pub(super) fn new(can_stall: bool) -> Self {
+    pub(super) fn new(nature: Nature) -> Self {
         Self {
             passes: Passes::new(),
             owed: unmodelled::AtomicU64::new(0),
             tickets: unmodelled::AtomicU64::new(0),
-            state: Combined::new(State::new(can_stall)),
+            state: Combined::new(State::new(nature)),
             is_final: AtomicBool::new(false),
             alarms: Alarms::new(),
             #[cfg(feature = "tokio")]
@@ -88,11 +89,16 @@ impl Shared {
         self.is_final.load(Ordering::Acquire)
     }
 
-    /// Whether `demand` can be met with enough left for everyone in line, bar notes that are yet unread.
+    /// What those in line need, bar notes that are yet unread.
+    #[inline]
+    pub(super) fn owed(&self) -> u64 {
+        self.owed.load(Ordering::Relaxed)
+    }
+
+    /// Whether `demand` can be met with enough left for everyone in line.
     #[inline]
     pub(super) fn can_spare(&self, demand: usize, supply: usize) -> bool {
-        supply == ENDLESS
-            || (supply as u64).checked_sub(demand as u64) >= Some(self.owed.load(Ordering::Relaxed))
+        supply == ENDLESS || (supply as u64).checked_sub(demand as u64) >= Some(self.owed())
     }
 
     #[inline]
@@ -113,7 +119,10 @@ impl Shared {
     #[inline(never)]
     fn offer(self: &Arc<Self>, supply: usize, look: Look<'_>) {
         let mut deferred = Deferred::default();
-        if self.try_make(Some(look), &mut deferred, |_, _, _| ()).is_none() {
+        if self
+            .try_make(Some(look), &mut deferred, |_, _, _| ())
+            .is_none()
+        {
             self.leave_offer(supply, look, &mut deferred);
         }
         deferred.run(self);
@@ -146,10 +155,14 @@ impl Shared {
         request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
     ) -> Option<R> {
         let mut deferred = Deferred::default();
-        let reply = match self.state.try_enter() {
+        let reply = match self.state.try_enter(Backoff::Long) {
             Some(combiner) => Some(self.serve(combiner, look, &mut deferred, request)),
             None => {
-                self.leave_note(look, &mut deferred, Box::new(|a, b, c| drop(request(a, b, c))));
+                self.leave_note(
+                    look,
+                    &mut deferred,
+                    Box::new(|a, b, c| drop(request(a, b, c))),
+                );
                 // The combiner who has the note may have no way to look. No waker has run since, so one
                 // that panics or never returns loses no offer.
                 if let Some((supply @ 1.., look)) = look.map(|look| (look(), look)) {
@@ -177,7 +190,15 @@ impl Shared {
             #[inline(always)]
             move |state, _, host| {
                 state.sleeps_on(thread);
-                state.queue.join(ticket, Call { waker, origin, demand }, host);
+                state.queue.join(
+                    ticket,
+                    Call {
+                        waker,
+                        origin,
+                        demand,
+                    },
+                    host,
+                );
                 state.queue.owed() <= state.queue.free
             },
         );
@@ -211,7 +232,7 @@ impl Shared {
         (look, take): (Look<'_>, impl FnOnce() -> Option<G>),
         deferred: &mut Deferred,
     ) -> Result<G, Verdict> {
-        let mut combiner = self.state.try_enter().ok_or(Verdict::Sleep)?;
+        let mut combiner = self.state.try_enter(Backoff::Short).ok_or(Verdict::Sleep)?;
         let state = combiner.state();
         let mut verdict = Verdict::Take;
         if !state.queue.is_first_admitted(ticket) {
@@ -219,7 +240,13 @@ impl Shared {
             verdict = state.queue.poll(ticket, is_in_a_round, deferred);
         }
         let grant = (verdict == Verdict::Take).then(take).flatten();
-        self.end_claim(combiner, grant.as_ref().map(|_| ticket), task, look, deferred);
+        self.end_claim(
+            combiner,
+            grant.as_ref().map(|_| ticket),
+            task,
+            look,
+            deferred,
+        );
         grant.ok_or(verdict)
     }
 
@@ -250,7 +277,12 @@ impl Shared {
         deferred: &mut Deferred,
         request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R,
     ) -> Option<R> {
-        Some(self.serve(self.state.try_enter()?, look, deferred, request))
+        Some(self.serve(
+            self.state.try_enter(Backoff::Short)?,
+            look,
+            deferred,
+            request,
+        ))
     }
 
     #[cold]
@@ -314,6 +346,7 @@ impl Shared {
             state.dismiss(deferred);
             self.is_final.store(true, Ordering::Release);
         }
+        state.queue.admits_singly = state.convoy.is_on() && state.nature == Nature::UsedUp;
         let wanted = state.queue.settle(deferred).unwrap_or(0);
         if deferred.may_be_slow() && !std::mem::replace(&mut deferred.is_counted, true) {
             self.alarms.expect_delivery();

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::task::Waker;
 
 use super::deferred::Deferred;
-use super::line::Line;
+use super::line::{Line, Nature};
 use super::rules::{Call, Host, Verdict};
 use super::shared::Shared;
 use super::state::State;
@@ -105,7 +105,7 @@ impl Signals {
 
     #[inline]
     pub(in crate::sync) fn notify(&self, pick: Pick) {
-        let shared = self.line.open(false);
+        let shared = self.line.open(Nature::UsedUp);
         if !is_deserted(shared) {
             return self.give(shared, Some(pick));
         }
@@ -172,14 +172,29 @@ impl Listener {
         if self.stage == Stage::Notified || self.end_with_generation(signals) {
             return true;
         }
-        let shared = signals.line.open(false);
-        match self.stage {
-            Stage::InLine(ticket) => self.claim(shared, ticket, waker),
-            _ if shared.tally.take_permit() => self.stage = Stage::Notified,
-            _ => self.join(shared, waker),
+        let shared = signals.line.open(Nature::UsedUp);
+        if let Stage::InLine(ticket) = self.stage {
+            self.claim(shared, ticket, waker);
+            return self.stage == Stage::Notified;
+        }
+        match shared.tally.take_permit() {
+            true => self.stage = Stage::Notified,
+            false => self.join(shared, waker),
         }
         // Either this sees a broadcast, or that sees the waiter.
-        self.stage == Stage::Notified || self.end_with_generation(signals)
+        if signals.generation() != self.generation {
+            self.return_what_was_taken(signals);
+        }
+        self.stage == Stage::Notified
+    }
+
+    /// For a first poll that a broadcast has overtaken. Its notification may have come after that.
+    #[cold]
+    fn return_what_was_taken(&mut self, signals: &Signals) {
+        match self.stage {
+            Stage::Notified => signals.notify(Pick::Oldest),
+            _ => self.leave(signals, false),
+        }
     }
 
     #[inline]

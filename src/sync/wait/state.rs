@@ -4,6 +4,7 @@ use std::task::Waker;
 
 use super::barging::{Convoy, Passes};
 use super::deferred::Deferred;
+use super::line::Nature;
 use super::rules::{Alarm, Delay, Host, Micros, Queue};
 use super::tickets::TicketMap;
 use super::watcher::{Alarms, Order};
@@ -26,6 +27,7 @@ const NO_PROCESS: usize = usize::MAX;
 pub(super) struct State {
     /// Whether the combiner has looked at the thing since the note that it reads was left.
     pub(super) has_looked: bool,
+    pub(super) nature: Nature,
     /// Whether the line has been empty since an alarm was last arranged.
     is_fresh: bool,
     /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
@@ -43,9 +45,10 @@ pub(super) struct State {
 }
 
 impl State {
-    pub(super) fn new(can_stall: bool) -> Self {
+    pub(super) fn new(nature: Nature) -> Self {
         Self {
-            queue: Queue::new(can_stall),
+            queue: Queue::new(nature == Nature::MayStall),
+            nature,
             convoy: Convoy::new(),
             has_looked: false,
             is_fresh: true,
@@ -127,7 +130,8 @@ impl State {
         if alarm.is_some() || !alarms.have(None, false) {
             self.review(alarm, alarms, deferred);
         }
-        (usize::from(!self.queue.is_empty()) * OCCUPIED) | (usize::from(self.queue.has_knock()) * KNOCKED)
+        (usize::from(!self.queue.is_empty()) * OCCUPIED)
+            | (usize::from(self.queue.has_knock()) * KNOCKED)
     }
 
     /// Sees whether the alarm must be set.

@@ -122,7 +122,10 @@ impl<V> TicketMap<V> {
         } else if let Some(index) = self.index_of(ticket) {
             &mut self.row[index].1
         } else {
-            self.strays.get_or_insert_default().entry(ticket).or_default()
+            self.strays
+                .get_or_insert_default()
+                .entry(ticket)
+                .or_default()
         }
     }
 
@@ -206,8 +209,8 @@ impl<V> TicketMap<V> {
     /// Fills `first`, and keeps the memory in proportion to the waiters, in amortized constant time.
     fn tidy(&mut self, gone: Ticket) {
         if let Some(strays) = &mut self.strays {
- strays.remove(&gone);
-}
+            strays.remove(&gone);
+        }
         if self.row.len() > 2 * self.len {
             self.row.retain(|(_, value)| value.is_some());
         }
@@ -221,7 +224,9 @@ impl<V> TicketMap<V> {
             let stray = self.strays.as_mut().and_then(|it| it.first_entry());
             let stray = stray.filter(|it| self.row.front().is_none_or(|next| *it.key() < next.0));
             let stray = stray.map(|it| it.remove_entry());
-            self.first = stray.or_else(|| self.row.pop_front()).unwrap_or((Ticket::MIN, None));
+            self.first = stray
+                .or_else(|| self.row.pop_front())
+                .unwrap_or((Ticket::MIN, None));
         }
         self.strays.take_if(|strays| strays.is_empty());
         self.is_shrinking |= self.row.capacity() >= KEPT_PLACES;
@@ -241,7 +246,8 @@ impl<V> TicketMap<V> {
         let row = iter::once(&mut self.first).chain(&mut self.row);
         let mut row = (row.filter_map(|(ticket, it)| Some((*ticket, it.as_mut()?)))).peekable();
         let strays = self.strays.iter_mut().flat_map(|strays| strays.iter_mut());
-        let mut strays = (strays.filter_map(|(ticket, it)| Some((*ticket, it.as_mut()?)))).peekable();
+        let mut strays =
+            (strays.filter_map(|(ticket, it)| Some((*ticket, it.as_mut()?)))).peekable();
         iter::from_fn(move || {
             let stray = strays.next_if(|(stray, _)| row.peek().is_none_or(|(it, _)| stray < it));
             let (ticket, value) = stray.or_else(|| row.next())?;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
 use super::deferred::Deferred;
-use super::line::{Handle, Resource};
+use super::line::{Handle, Nature, Resource};
 use super::rules::{Call, Host, Verdict};
 use super::runtime::Lap;
 use super::shared::Shared;
@@ -191,7 +191,7 @@ impl<H: Handle> Waiter<H> {
         let (Some(handle), Some(ticket)) = (&self.handle, self.ticket) else {
             return Poll::Pending;
         };
-        let (shared, look) = (handle.line().open(handle.can_stall()), || handle.supply());
+        let (shared, look) = (handle.line().open(handle.nature()), || handle.supply());
         let (lap, mut deferred) = (self.duty.take_lap(), Deferred::default());
         let mut task = shared.passes.is_convoy().then(|| {
             shared.passes.preempt();
@@ -239,7 +239,8 @@ impl<H: Handle> Waiter<H> {
             return looks.find_map(|()| take(handle));
         }
         let shared = line.shared()?;
-        if shared.passes.favours(cx.waker()) {
+        let leaves_enough = || handle.nature() != Nature::UsedUp || handle.supply() > demand;
+        if shared.passes.favours(cx.waker()) && leaves_enough() {
             if let Some(grant) = shared.passes.spend(|| take(handle)) {
                 return Some(grant);
             }
@@ -259,7 +260,15 @@ impl<H: Handle> Waiter<H> {
             if is_new {
                 return shared.join((ticket, demand), waker, origin, &look);
             }
-            shared.sleep_again(ticket, Call { waker, origin, demand }, &look);
+            shared.sleep_again(
+                ticket,
+                Call {
+                    waker,
+                    origin,
+                    demand,
+                },
+                &look,
+            );
             false
         })
     }
@@ -268,7 +277,7 @@ impl<H: Handle> Waiter<H> {
     #[inline]
     fn enrol(&mut self) -> Option<(&H, &Arc<Shared>, Ticket)> {
         let handle = self.handle.as_ref()?;
-        let shared = handle.line().open(handle.can_stall());
+        let shared = handle.line().open(handle.nature());
         Some((
             handle,
             shared,

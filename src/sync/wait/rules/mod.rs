@@ -94,6 +94,8 @@ pub(crate) struct Queue<H: Host> {
     waiting: TicketMap<Entry<H>>,
     /// How many of the next admissions go to the newest waiter, and not to the oldest.
     pub(crate) heirs: u32,
+    /// Whether a waiter is admitted only once the last has been served, which a convoy may ask for.
+    pub(crate) admits_singly: bool,
     ticks: ticks::Ticks,
     skipped: TicketMap<Entry<H>>,
 }
@@ -147,6 +149,7 @@ impl<H: Host> Queue<H> {
             waiting: TicketMap::default(),
             ticks: ticks::Ticks::new(H::TICK, can_stall),
             heirs: 0,
+            admits_singly: false,
             skipped: TicketMap::default(),
         }
     }
@@ -191,7 +194,7 @@ impl<H: Host> Queue<H> {
         }
         while let Some((_, next)) = self.waiting.oldest() {
             let needed = self.kept + next.demand;
-            if needed > self.free || self.heirs > 0 {
+            if needed > self.free || self.heirs > 0 || (self.admits_singly && self.kept > 0) {
                 let starts_ticks = self.kept == 0 && self.free < self.least;
                 return Some(if starts_ticks {
                     needed.min(self.least)
