@@ -313,6 +313,9 @@ impl<T> Queue<T> {
     unsafe fn pop_further_on(&self) -> Option<T> {
         // SAFETY: the caller is the consumer.
         let (head, mut end) = unsafe { (self.head.0.with(|head| *head), self.link()) };
+        if head == end {
+            return None;
+        }
         // SAFETY: every place here is between the head and the tail.
         let at = |place: Place| unsafe { Block::<T>::at(place.block) };
         let next = |&place: &Place| match place.index < SLOTS {

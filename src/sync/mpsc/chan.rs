@@ -166,9 +166,11 @@ impl<T> Outlet<T> {
 
     #[inline]
     pub(super) fn try_take(&mut self) -> Result<T, TryRecvError> {
-        if let Some(message) = self.take_first() {
-            return Ok(message);
-        }
+        self.take_first().map_or_else(|| self.take_any(), Ok)
+    }
+
+    #[inline]
+    fn take_any(&mut self) -> Result<T, TryRecvError> {
         let room = &self.chan.room;
         // A message that was sent before the end is there for the pop that follows.
         let has_ended =
@@ -187,7 +189,7 @@ impl<T> Outlet<T> {
         }
         // SAFETY: only the outlet sleeps there.
         unsafe { self.chan.receiver.sleep(cx.waker()) };
-        match self.try_take() {
+        match self.take_any() {
             Err(TryRecvError::Empty) => Poll::Pending,
             taken => Poll::Ready(taken.ok()),
         }

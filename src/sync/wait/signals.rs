@@ -4,6 +4,9 @@
 //! caller can store or take with no visit. It stores it only while nobody waits, and then looks again,
 //! and a waiter that joins looks for it afterwards. So one of the two moves it into the line.
 //!
+//! A lone waiter is in nobody's way, so it leaves the line as it is notified, and takes its notification
+//! with no visit. Any request that comes first puts both back.
+//!
 //! Each broadcast begins a *generation*, and a waiter is done once its own is over. A request names its
 //! generation, since it may overtake the broadcast that began it, or come after the one that ended it.
 
@@ -26,6 +29,8 @@ use crate::trace::Site;
 #[derive(Default)]
 pub(super) struct Tally {
     permit: AtomicBool,
+    /// The ticket of a lone waiter that has yet to take its notification, or 0.
+    lone: AtomicU64,
     has_waiters: AtomicBool,
     generation: shim::unmodelled::AtomicU64,
     /// The line has no waiter of any earlier generation than this.
@@ -36,6 +41,35 @@ impl Tally {
     #[inline]
     fn take_permit(&self) -> bool {
         self.permit.load(SeqCst) && self.permit.swap(false, SeqCst)
+    }
+
+    #[inline]
+    fn take_as_lone(&self, ticket: Ticket) -> bool {
+        let ticket = ticket.get();
+        self.lone.load(Relaxed) == ticket
+            && self
+                .lone
+                .compare_exchange(ticket, 0, SeqCst, SeqCst)
+                .is_ok()
+    }
+
+    #[cold]
+    fn put_lone_back(&self, state: &mut State, host: &mut Deferred) {
+        if let Some(ticket) = Ticket::new(self.lone.swap(0, SeqCst)) {
+            let (waker, origin) = (Waker::noop().clone(), None);
+            state.queue.join(
+                ticket,
+                Call {
+                    waker,
+                    origin,
+                    demand: 1,
+                },
+                host,
+            );
+            state.queue.free += 1;
+            state.queue.settle(host);
+            self.has_waiters.store(true, Release);
+        }
     }
 
     /// To be done after each change of the notifications or of the waiters.
@@ -51,9 +85,12 @@ impl Tally {
         self.has_waiters.store(waiters > 0, Release);
     }
 
-    /// Ends the generations before this one, and says whether that is not over itself.
-    #[inline]
+    /// Begins each request. Ends the generations before its own, and says whether that is not over itself.
+    #[inline(always)]
     fn begin(&self, generation: u64, state: &mut State, host: &mut Deferred) -> bool {
+        if self.lone.load(Relaxed) != 0 {
+            self.put_lone_back(state, host);
+        }
         let current = self.generation.load(Relaxed);
         if current < generation {
             self.end_earlier(generation, state, host);
@@ -121,12 +158,23 @@ impl Signals {
     #[inline(never)]
     fn give(&self, shared: &Arc<Shared>, pick: Option<Pick>) {
         let generation = self.generation();
-        shared.make(None, move |state, shared, host| {
-            shared.tally.begin(generation, state, host);
-            state.queue.free += u64::from(pick.is_some());
-            state.queue.heirs += u32::from(pick == Some(Pick::Newest));
-            shared.tally.balance(state);
-        });
+        shared.make(
+            None,
+            #[inline(always)]
+            move |state, shared, host| {
+                shared.tally.begin(generation, state, host);
+                let is_plain = pick == Some(Pick::Oldest);
+                match is_plain
+                    .then(|| state.queue.dismiss_lone(Option::is_none, host))
+                    .flatten()
+                {
+                    Some(ticket) => shared.tally.lone.store(ticket.get(), Release),
+                    None => state.queue.free += u64::from(pick.is_some()),
+                }
+                state.queue.heirs += u32::from(pick == Some(Pick::Newest));
+                shared.tally.balance(state);
+            },
+        );
     }
 
     pub(in crate::sync) fn broadcast(&self) {
@@ -174,7 +222,10 @@ impl Listener {
         }
         let shared = signals.line.open(Nature::UsedUp);
         if let Stage::InLine(ticket) = self.stage {
-            self.claim(shared, ticket, waker);
+            match shared.tally.take_as_lone(ticket) {
+                true => self.stage = Stage::Notified,
+                false => self.claim(shared, ticket, waker),
+            }
             return self.stage == Stage::Notified;
         }
         match shared.tally.take_permit() {
@@ -219,9 +270,12 @@ impl Listener {
     fn join(&mut self, shared: &Arc<Shared>, waker: Option<&Waker>) {
         let (call, ticket) = (self.call(waker), shared.draw_ticket());
         self.stage = Stage::InLine(ticket);
-        if self.sleep(shared, call, move |state, call, host| {
-            state.queue.join(ticket, call, host)
-        }) {
+        if self.sleep(
+            shared,
+            call,
+            #[inline(always)]
+            move |state, call, host| state.queue.join(ticket, call, host),
+        ) {
             self.claim(shared, ticket, waker);
         }
     }
@@ -235,17 +289,21 @@ impl Listener {
         enter: impl FnOnce(&mut State, Call<Deferred>, &mut Deferred) + Send + 'static,
     ) -> bool {
         let (generation, thread) = (self.generation, shim::this_thread());
-        let is_served = shared.make(None, move |state, shared, host| {
-            if !shared.tally.begin(generation, state, host) {
-                host.discard(None, call.origin);
-                host.wake(call.waker);
-                return false;
-            }
-            state.sleeps_on(thread);
-            enter(state, call, host);
-            shared.tally.balance(state);
-            state.queue.owed() <= state.queue.free
-        });
+        let is_served = shared.make(
+            None,
+            #[inline(always)]
+            move |state, shared, host| {
+                if !shared.tally.begin(generation, state, host) {
+                    host.discard(None, call.origin);
+                    host.wake(call.waker);
+                    return false;
+                }
+                state.sleeps_on(thread);
+                enter(state, call, host);
+                shared.tally.balance(state);
+                state.queue.owed() <= state.queue.free
+            },
+        );
         is_served == Some(true)
     }
 
@@ -290,10 +348,16 @@ impl Listener {
 
     #[inline(never)]
     fn leave_line(&self, signals: &Signals, ticket: Ticket, is_notified: bool) {
-        let may_have_it = |it: &&Arc<Shared>| it.tally.oldest.load(Acquire) <= self.generation;
-        let Some(shared) = signals.line.shared().filter(may_have_it) else {
+        let shared = signals.line.open(Nature::UsedUp);
+        if shared.tally.take_as_lone(ticket) {
+            if !is_notified {
+                signals.notify(Pick::Oldest);
+            }
             return;
-        };
+        }
+        if shared.tally.oldest.load(Acquire) > self.generation {
+            return;
+        }
         let generation = signals.generation();
         shared.change(None, move |state, shared, host| {
             shared.tally.begin(generation, state, host);

@@ -442,6 +442,23 @@ impl<H: Host> Queue<H> {
         self.dismiss_unadmitted(host);
     }
 
+    /// Wakes and forgets a sleeper that is all alone, if its origin `is_plain` enough to be lost.
+    #[cfg(feature = "tokio")]
+    #[inline(always)]
+    pub(crate) fn dismiss_lone(
+        &mut self,
+        is_plain: impl FnOnce(&H::Origin) -> bool,
+        host: &mut H,
+    ) -> Option<Ticket> {
+        let is_alone = self.len_with_skipped() == 1;
+        let (ticket, _) = self.waiting.oldest().filter(|_| is_alone)?;
+        let entry = (self.waiting.get_mut(ticket)).filter(|it| is_plain(&it.origin))?;
+        entry.wake(0, host);
+        self.owed = 0;
+        self.waiting.forget(ticket);
+        Some(ticket)
+    }
+
     pub(crate) fn dismiss_unadmitted(&mut self, host: &mut H) {
         self.owed = self.kept;
         for list in [&mut self.waiting, &mut self.skipped] {

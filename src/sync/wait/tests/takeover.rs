@@ -205,7 +205,7 @@ fn final_value_wakes_everyone_though_the_combiner_sees_only_a_held_lock() {
     let semaphore = Semaphore::new(0);
     let asleep = Task::asleep(semaphore.acquire());
     let shared = semaphore.line().shared().unwrap();
-    shared.offer(ENDLESS, Some(&|| 0));
+    shared.change(Some(&|| 0), |state, _, _| state.offer(ENDLESS));
     assert!(asleep.is_woken());
 }
 
