@@ -28,19 +28,36 @@ pub fn erase(held: impl Send + 'static) -> Held {
 }
 
 pub fn for_each_lock(check: impl Fn(Take)) {
-    for_each_lock_with_convoys(&check);
-    #[cfg(feature = "tokio")]
-    check(notification());
+    for_each_lasting_lock(&check);
+    check(flight());
 }
 
+/// Those that the task that was just served may take again in a convoy.
 pub fn for_each_lock_with_convoys(check: impl Fn(Take)) {
-    for_each_lasting_lock(&check);
+    for_each_held_lock(&check);
+    check(flight());
+}
+
+fn flight() -> Take {
     let flights = leak(SingleFlight::new());
-    check(leak(move || begin(|work| flights.try_run((), work))));
+    leak(move || begin(|work| flights.try_run((), work)))
 }
 
 /// Those that keep one line for good. Each flight has its own.
 pub fn for_each_lasting_lock(check: impl Fn(Take)) {
+    for_each_held_lock(&check);
+    #[cfg(feature = "tokio")]
+    {
+        let sender = channel(1);
+        check(leak(move || {
+            sender.clone().reserve_owned().map(erase).boxed()
+        }));
+        for_each_channel(|_, large| check(large));
+        check(notification());
+    }
+}
+
+fn for_each_held_lock(check: impl Fn(Take)) {
     let (mutex, names) = (leak(Mutex::new(())), leak(Names::new(1)));
     check(leak(move || mutex.lock().map(erase).boxed()));
     check(leak(move || names.acquire().map(erase).boxed()));
@@ -58,15 +75,7 @@ pub fn for_each_lasting_lock(check: impl Fn(Take)) {
     );
     check(leak(move || one_permit.acquire().map(erase).boxed()));
     check(leak(move || one_reader.read().map(erase).boxed()));
-    for_each_shared_lock(|_, large| check(large));
-
-    #[cfg(feature = "tokio")]
-    {
-        let sender = channel(1);
-        check(leak(move || {
-            sender.clone().reserve_owned().map(erase).boxed()
-        }));
-    }
+    for_each_held_shared_lock(|_, large| check(large));
 }
 
 #[cfg(feature = "tokio")]
@@ -95,6 +104,12 @@ fn notification() -> Take {
 
 /// Gives a way to take a small part of one thing, and a way to take all of it.
 pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
+    for_each_held_shared_lock(&check);
+    #[cfg(feature = "tokio")]
+    for_each_channel(check);
+}
+
+fn for_each_held_shared_lock(check: impl Fn(Take, Take)) {
     let lock = leak(Arc::new(RwLock::new(())));
     check(
         leak(move || lock.clone().read_owned().map(erase).boxed()),
@@ -105,14 +120,15 @@ pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
         leak(move || semaphore.acquire().map(erase).boxed()),
         leak(move || semaphore.clone().acquire_many_owned(100).map(erase).boxed()),
     );
-    #[cfg(feature = "tokio")]
-    {
-        let sender = channel(100);
-        check(
-            leak(move || sender.reserve().map(erase).boxed()),
-            leak(move || sender.reserve_many(100).map(erase).boxed()),
-        );
-    }
+}
+
+#[cfg(feature = "tokio")]
+fn for_each_channel(check: impl Fn(Take, Take)) {
+    let sender = channel(100);
+    check(
+        leak(move || sender.reserve().map(erase).boxed()),
+        leak(move || sender.reserve_many(100).map(erase).boxed()),
+    );
 }
 
 /// Gives a way to wait for the one thing there is, and each way to try for it.

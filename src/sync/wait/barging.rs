@@ -17,7 +17,8 @@ use super::rules::{Host, Micros};
 use crate::memory::shim::atomic::Ordering::Relaxed;
 use crate::memory::shim::unmodelled::{AtomicBool, AtomicI32, AtomicUsize};
 
-/// More make short sections faster, and every wait longer in proportion. The manual states all of these.
+/// More make short sections faster, and every wait longer in proportion. The manual states these
+/// limits, but for `PENALTY` and `LEAST_PACE`.
 const PASSES: i32 = if cfg!(async_tas_loom) { 1 } else { 14 };
 /// The same with at most one waiter, whose delay is passed on to nobody.
 const LONE_PASSES: i32 = if cfg!(async_tas_loom) { 1 } else { 64 };
@@ -85,7 +86,7 @@ pub(super) struct Convoy {
     counted: i32,
     /// The most passes for each hand-over, which is 0 outside a convoy.
     allowance: i32,
-    /// Those of this run, which begins when they are 0.
+    /// Those of this run. A penalty starts them below 0, and the timing begins when they reach that.
     hand_overs: i32,
     grants: u32,
     since_tick: u32,

@@ -128,6 +128,7 @@ impl More {
     /// The alarm goes first, so that a tick comes even if a waker holds this thread up. One waker's panic
     /// goes on only when all the others have been woken.
     #[inline(never)]
+    #[allow(clippy::boxed_local, reason = "the caller would need code to unbox it")]
     fn run(self: Box<Self>, first: Option<Waker>, line: &Arc<Shared>) {
         // If a spare tick set another in its place, their number would never fall.
         let is_spare = |it: &Order| self.is_tick && it.alarm.is_some_and(|it| !it.is_new);

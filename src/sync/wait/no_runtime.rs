@@ -1,17 +1,10 @@
 //! In place of `runtime.rs`, for a build with no tokio to ask.
 
 use super::rules::Micros;
-use super::watcher::Reminder;
+use super::watcher::{Place, Reminder};
 
 pub(super) fn is_pool_thread() -> bool {
     false
-}
-
-#[allow(dead_code, reason = "there is never a runtime")]
-pub(super) enum Place {
-    Nowhere,
-    Running(Runtime),
-    Paused(Runtime),
 }
 
 impl Place {

@@ -14,7 +14,7 @@ use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::task::{AbortHandle, yield_now};
 
 use super::rules::{Delay, Micros};
-use super::watcher::{GROWTH, Reminder, STALLED, TICK};
+use super::watcher::{GROWTH, Place, Reminder, STALLED, TICK};
 use crate::memory::shim;
 
 /// A runtime's thread that stays longer in one poll is taken to be blocked. The manual states it.
@@ -32,12 +32,6 @@ thread_local! {
 #[inline]
 pub(super) fn is_pool_thread() -> bool {
     IS_POOL_THREAD.get()
-}
-
-pub(super) enum Place {
-    Nowhere,
-    Running(Runtime),
-    Paused(Runtime),
 }
 
 impl Place {

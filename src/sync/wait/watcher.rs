@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::blocking;
 use super::rules::{Alarm, Delay, LAST_PROBE, Micros};
-use super::runtime::{self, Place, Runtime};
+use super::runtime::{self, Runtime};
 use super::shared::Shared;
 use crate::memory::background::{Background, Job};
 use crate::memory::process;
@@ -23,6 +23,14 @@ const PROBE_PACE: Micros = 1000;
 pub(super) const STALLED: Micros = if cfg!(async_tas_loom) { 0 } else { 100_000 };
 /// How many times as many witnesses each tick wakes. They come in a few ticks, but not as a herd.
 pub(super) const GROWTH: usize = 4;
+
+/// The tokio runtime that a caller is in, and whether its clock runs.
+#[allow(dead_code, reason = "a build with no tokio is always nowhere")]
+pub(super) enum Place {
+    Nowhere,
+    Running(Runtime),
+    Paused(Runtime),
+}
 
 /// A line's need of a tick, after a change.
 #[derive(Clone, Copy)]

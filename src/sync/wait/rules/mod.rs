@@ -1,7 +1,8 @@
 //! The rules of the line. Time only asks whether a waiter is parked, and its executor answers.
 //!
 //! 1. **Order.** A waiter is *admitted* while enough is free for it and for all ahead of it who are
-//!    not skipped. It is then woken, and takes its units when it is polled.
+//!    not skipped. It is then woken, and takes its units when it is polled. A thing may ask that its
+//!    next units go to the newest waiters, as *heirs*.
 //! 2. **A tick takes nothing from anyone.** Ticks come while the head is in somebody's way. If the head
 //!    is asleep, since it needs more than is free, the tick wakes it to see whether it answers, at
 //!    gaps that double. If it is *overdue*, which is to have been awake and silent since before the
@@ -16,8 +17,10 @@
 //! 6. **A caller that will not wait *knocks*.** If nobody is asleep who could be its witness, then
 //!    after a long silence the tick itself is one.
 //!
-//! This file has what waiters do, and [`ticks`] the rest. Neither has an atomic, or runs users' code.
+//! This file has what waiters do, [`admission`] has rule 1, and [`ticks`] the rest. None has an atomic, or
+//! runs users' code.
 
+mod admission;
 #[cfg(all(test, feature = "sim"))]
 mod fingerprint;
 mod host;
@@ -185,90 +188,6 @@ impl<H: Host> Queue<H> {
         self.admitted.oldest().or_else(|| self.waiting.oldest())
     }
 
-    /// Makes rule 1 hold, which is to be done after every change. Gives the least supply that would
-    /// change anything, of which the driver must tell.
-    #[inline(always)]
-    pub(crate) fn settle(&mut self, host: &mut H) -> Option<u64> {
-        if self.kept > self.free || self.heirs > 0 {
-            self.settle_from_the_back(host);
-        }
-        while let Some((_, next)) = self.waiting.oldest() {
-            let needed = self.kept + next.demand;
-            if needed > self.free || self.heirs > 0 || (self.admits_singly && self.kept > 0) {
-                let starts_ticks = self.kept == 0 && self.free < self.least;
-                return Some(if starts_ticks {
-                    needed.min(self.least)
-                } else {
-                    needed
-                });
-            }
-            self.kept = needed;
-            (self.waiting.move_oldest(&mut self.admitted))?.wake(self.ticks.due, host);
-        }
-        self.least = u64::MAX;
-        if self.kept == 0 {
-            self.ticks.rest(H::TICK);
-        }
-        None
-    }
-
-    #[cold]
-    fn settle_from_the_back(&mut self, host: &mut H) {
-        while let Some((ticket, entry)) = self.admitted.pop_newest_if(|_| self.kept > self.free) {
-            let entry = self.unadmit(entry);
-            self.waiting.insert(ticket, entry);
-        }
-        while let Some((ticket, entry)) =
-            (self.waiting).pop_newest_if(|it| self.heirs > 0 && self.kept + it.demand <= self.free)
-        {
-            self.heirs -= 1;
-            let is_heir = true;
-            self.admit(ticket, Entry { is_heir, ..entry }, host);
-        }
-        self.heirs *= u32::from(self.waiting.len() > 0);
-    }
-
-    /// For a waiter that has been taken from among the admitted, and has not been served.
-    fn unadmit(&mut self, mut entry: Entry<H>) -> Entry<H> {
-        self.kept -= entry.demand;
-        self.heirs += u32::from(mem::take(&mut entry.is_heir));
-        entry
-    }
-
-    fn admit(&mut self, ticket: Ticket, mut entry: Entry<H>, host: &mut H) {
-        entry.wake(self.ticks.due, host);
-        self.kept += entry.demand;
-        self.admitted.insert(ticket, entry);
-    }
-
-    /// Puts a waiter in the place that its ticket gives it.
-    #[inline(always)]
-    fn insert(&mut self, ticket: Ticket, entry: Entry<H>, host: &mut H) {
-        self.owed = self.owed.wrapping_add(entry.demand);
-        self.waiting.insert(ticket, entry);
-        if self.admitted.has_newer(ticket) {
-            self.admit_out_of_turn(ticket, host);
-        }
-    }
-
-    /// It goes before any that was admitted from the front, and takes nothing from an heir.
-    #[cold]
-    fn admit_out_of_turn(&mut self, ticket: Ticket, host: &mut H) {
-        let mut newer = self.admitted.iter_mut().filter(|it| it.0 > ticket);
-        let is_due = newer.any(|(_, it)| !it.is_heir);
-        drop(newer);
-        if let Some(entry) = is_due.then(|| self.waiting.remove(ticket)).flatten() {
-            self.admit(ticket, entry, host);
-        }
-    }
-
-    fn remove(&mut self, ticket: Ticket) -> Option<Entry<H>> {
-        let admitted = self.admitted.remove(ticket).map(|it| self.unadmit(it));
-        let entry = admitted.or_else(|| self.waiting.remove(ticket))?;
-        self.owed = self.owed.wrapping_sub(entry.demand);
-        Some(entry)
-    }
-
     /// Notes that a waiter has been polled, and makes rule 1 hold with it in line.
     fn hear(&mut self, ticket: Ticket, host: &mut H) {
         let is_head = self.head().is_some_and(|(head, _)| head == ticket);
@@ -329,7 +248,7 @@ impl<H: Host> Queue<H> {
             host,
         );
         self.least = self.least.min(demand);
-        self.ticks.newcomer(H::TICK, false);
+        self.ticks.restart_probes(H::TICK, false);
     }
 
     /// For a waiter that is polled, and is able to act on the verdict. It may know that it `is_in_a_round`
@@ -408,7 +327,7 @@ impl<H: Host> Queue<H> {
         if let Some(since) = entry.silent_since().filter(|_| is_head) {
             self.ticks.head_answered(since, H::LONGEST);
         }
-        self.ticks.newcomer(H::TICK, false);
+        self.ticks.restart_probes(H::TICK, false);
         host.discard(None, mem::take(&mut entry.origin));
         self.admitted.forget(ticket);
     }
@@ -418,7 +337,8 @@ impl<H: Host> Queue<H> {
         let fits = |entry: &Entry<H>| entry.demand <= self.free;
         let newest = self.waiting.newest();
         let knocks = newest.is_some_and(|(newest, entry)| newest == ticket && fits(entry));
-        self.ticks.newcomer(H::TICK, knocks || self.has_knock());
+        self.ticks
+            .restart_probes(H::TICK, knocks || self.has_knock());
         if let Some(mut entry) = self.remove(ticket).or_else(|| self.skipped.remove(ticket)) {
             host.discard(entry.turn(State::Awake { since: 0 }), entry.origin);
         }
@@ -426,46 +346,12 @@ impl<H: Host> Queue<H> {
 
     /// For a caller that is kept out by the line alone, and will not wait.
     pub(crate) fn knock(&mut self) {
-        self.ticks.newcomer(H::TICK, true);
+        self.ticks.restart_probes(H::TICK, true);
     }
 
     /// For a caller that has passed the line. A head that is asleep is woken, so that it can object.
     pub(crate) fn passed(&mut self, demand: usize) {
         self.least = self.least.min(demand as u64);
-        self.ticks.newcomer(H::TICK, self.has_knock());
-    }
-
-    /// Wakes everyone and forgets them, for a thing of which there is now enough for all.
-    pub(crate) fn dismiss(&mut self, host: &mut H) {
-        self.kept = 0;
-        self.admitted.drain(|it| host.discard(None, it.origin));
-        self.dismiss_unadmitted(host);
-    }
-
-    /// Wakes and forgets a sleeper that is all alone, if its origin `is_plain` enough to be lost.
-    #[cfg(feature = "tokio")]
-    #[inline(always)]
-    pub(crate) fn dismiss_lone(
-        &mut self,
-        is_plain: impl FnOnce(&H::Origin) -> bool,
-        host: &mut H,
-    ) -> Option<Ticket> {
-        let is_alone = self.len_with_skipped() == 1;
-        let (ticket, _) = self.waiting.oldest().filter(|_| is_alone)?;
-        let entry = (self.waiting.get_mut(ticket)).filter(|it| is_plain(&it.origin))?;
-        entry.wake(0, host);
-        self.owed = 0;
-        self.waiting.forget(ticket);
-        Some(ticket)
-    }
-
-    pub(crate) fn dismiss_unadmitted(&mut self, host: &mut H) {
-        self.owed = self.kept;
-        for list in [&mut self.waiting, &mut self.skipped] {
-            list.drain(|mut entry| {
-                entry.wake(0, host);
-                host.discard(None, entry.origin);
-            });
-        }
+        self.ticks.restart_probes(H::TICK, self.has_knock());
     }
 }

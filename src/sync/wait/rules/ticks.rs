@@ -73,7 +73,7 @@ impl Ticks {
 
     /// There is a new head, or someone new behind it. One that stays can be a witness.
     #[inline]
-    pub(super) fn newcomer(&mut self, tick: Micros, knocks: bool) {
+    pub(super) fn restart_probes(&mut self, tick: Micros, knocks: bool) {
         // A store would take the cache line from the other cores.
         if (self.probe, self.has_knock) != (tick, knocks) {
             (self.probe, self.has_knock) = (tick, knocks);

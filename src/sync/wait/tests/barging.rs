@@ -183,6 +183,36 @@ fn convoy_ends_when_two_waiters_have_been_woken_in_vain() {
 }
 
 #[cfg(feature = "tokio")]
+#[test]
+fn senders_in_a_convoy_are_woken_singly_and_never_in_vain_and_use_all_room() {
+    stop_time();
+    let (sender, mut receiver) = crate::sync::mpsc::channel(20);
+    let send_for_ever = |me: usize| {
+        let sender = &sender;
+        Task::asleep(async move { while sender.send(me).await.is_ok() {} })
+    };
+    let mut senders: Vec<_> = (0..30).map(send_for_ever).collect();
+    // Gives how many senders the receiver woke, and how many messages each of those that ran sent.
+    let mut round = || {
+        assert_eq!(std::iter::from_fn(|| receiver.try_recv().ok()).count(), 20);
+        let (woken, mut sent) = (
+            senders.iter().filter(|it| it.is_woken()).count(),
+            Vec::new(),
+        );
+        while let Some(woken) = senders.iter_mut().find(|it| it.is_woken()) {
+            let before = receiver.len();
+            woken.poll();
+            sent.push(receiver.len() - before);
+        }
+        pass_time(5);
+        (woken, sent)
+    };
+    assert!((0..12).all(|_| round() == (20, vec![1; 20])));
+    (0..2).for_each(|_| _ = round());
+    assert!((0..300).all(|_| round() == (1, vec![15, 4, 1])));
+}
+
+#[cfg(feature = "tokio")]
 mod budget {
     use tokio::task::coop::{consume_budget, has_budget_remaining};
     use tokio::task::{unconstrained, yield_now};
