@@ -208,7 +208,7 @@ impl<T> Queue<T> {
         (ptr::without_provenance(block), filled.wrapping_add(index))
     }
 
-    /// The number of pushes that have ended, in amortized constant time.
+    /// The number of pushes that have ended. It takes amortized constant time, unless a producer is frozen.
     ///
     /// # Safety
     ///

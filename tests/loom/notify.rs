@@ -52,6 +52,22 @@ fn two_enabled_futures_get_two_notifications_beside_a_caller_that_gives_up() {
 }
 
 #[test]
+fn lone_waiter_that_overtakes_its_own_note_leaves_nothing_in_line() {
+    let results = explore(3, || {
+        let notify = Arc::new(Notify::new());
+        let (mut lone, theirs) = (notify.notified(), notify.clone());
+        assert!(poll_up_to(1, &mut lone).is_none());
+        let other = thread::spawn(move || theirs.notify_one());
+        let taken = poll_up_to(2, lone).into_iter().count();
+        other.join().unwrap();
+        let kept = permits(&notify);
+        notify.notify_one();
+        (taken + kept, permits(&notify))
+    });
+    assert_eq!(results, [(1, 1)].into());
+}
+
+#[test]
 fn waiter_that_is_dropped_passes_its_notification_on() {
     let results = explore(3, || {
         let notify = Arc::new(Notify::new());

@@ -128,6 +128,16 @@ on_both! {
     }
 
     #[test]
+    fn close_fails_requests_whose_sum_fits_no_integer() {
+        let most = sync::Semaphore::MAX_PERMITS;
+        let (sender, receiver) = channel(most);
+        sender.try_send(0).unwrap();
+        let large: Vec<_> = (0..20).map(|_| Task::asleep(sender.reserve_many(most))).collect();
+        drop(receiver);
+        assert!(large.into_iter().all(|task| task.wait().is_err()));
+    }
+
+    #[test]
     fn senders_are_served_in_order_and_no_try_passes_one() {
         let (sender, mut receiver) = channel(1);
         sender.try_send(0).unwrap();

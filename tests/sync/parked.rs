@@ -164,14 +164,19 @@ fn parked_waiter_is_first_again_and_notifications_are_kept_for_it() {
 #[test]
 fn waiter_that_comes_back_leaves_the_newest_its_notification() {
     let notify = Notify::new();
-    let [mut parked, live] = [(); 2].map(|()| Task::asleep(notify.notified()));
-    notify.notify_one();
-    live.wait();
-    let [_other, mut newest] = [(); 2].map(|()| Task::asleep(notify.notified()));
-    notify.notify_last();
-    assert!(parked.poll().is_none() && newest.poll().is_some());
-    notify.notify_one();
-    parked.wait();
+    let wait = || Task::asleep(notify.notified());
+    for has_one_for_the_oldest in [false, true] {
+        let (mut parked, live) = (wait(), wait());
+        notify.notify_one();
+        live.wait();
+        let (_other, mut newest) = (wait(), wait());
+        if has_one_for_the_oldest {
+            notify.notify_one();
+        }
+        notify.notify_last();
+        assert_eq!(parked.poll().is_some(), has_one_for_the_oldest);
+        assert!(newest.poll().is_some());
+    }
 }
 
 #[test]

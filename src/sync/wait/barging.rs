@@ -199,7 +199,7 @@ impl Convoy {
         }
     }
 
-    fn end(&mut self, passes: &Passes, hand_overs: i32, host: &mut Deferred) {
+    pub(super) fn end(&mut self, passes: &Passes, hand_overs: i32, host: &mut Deferred) {
         (self.allowance, self.hand_overs) = (0, hand_overs);
         passes.is_convoy.store(false, Relaxed);
         passes.preempt();

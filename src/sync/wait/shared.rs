@@ -199,7 +199,7 @@ impl Shared {
                     },
                     host,
                 );
-                state.queue.owed() <= state.queue.free
+                state.queue.owed() <= state.queue.free && !state.queue.admits_singly
             },
         );
         is_admitted == Some(true)

@@ -11,8 +11,9 @@ use super::watcher::{Alarms, Order};
 use crate::memory::{process, shim};
 use crate::trace::Origin;
 
-/// The supply of a thing that has become final, so that every waiter may have it.
-pub(in crate::sync) const ENDLESS: usize = usize::MAX;
+/// The supply of a thing that has become final, so that every waiter may have it. It is above any
+/// demand, and yet one can be added to it.
+pub(in crate::sync) const ENDLESS: usize = usize::MAX / 2;
 
 /// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
 pub(super) type Look<'a> = &'a dyn Fn() -> usize;
@@ -72,6 +73,15 @@ impl State {
         self.queue.is_current(epoch).then_some(())?;
         self.convoy.tick(passes, host);
         self.queue.tick(growth, host)
+    }
+
+    /// Ends a convoy whose one admitted waiter is slow, though its tick may have to wait. Releases have
+    /// left their offers to that waiter, so this has one more woken to look.
+    pub(super) fn unblock_senders(&mut self, passes: &Passes, host: &mut Deferred) {
+        if self.queue.admits_singly {
+            self.convoy.end(passes, 0, host);
+            self.queue.free = self.queue.free.saturating_add(1);
+        }
     }
 
     #[inline]

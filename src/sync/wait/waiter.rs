@@ -212,6 +212,8 @@ impl<H: Handle> Waiter<H> {
                 self.ticket = None;
                 let held = self.end(grant, hold);
                 shared.inspect(|shared| deferred.run(shared));
+                // If that panicked as the function returns, the value would leak.
+                drop(task);
                 return held;
             }
         };

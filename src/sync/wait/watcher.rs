@@ -194,6 +194,8 @@ impl Reminder {
         let is_done = line.change(None, move |state, shared, host| {
             if state.queue.is_calm() {
                 state.tick(epoch, GROWTH, &shared.passes, host);
+            } else if state.queue.is_current(epoch) {
+                state.unblock_senders(&shared.passes, host);
             }
             !state.queue.is_current(epoch)
         });

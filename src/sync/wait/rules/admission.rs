@@ -74,10 +74,16 @@ impl<H: Host> Queue<H> {
     /// It goes before any that was admitted from the front, and takes nothing from an heir.
     #[cold]
     fn admit_out_of_turn(&mut self, ticket: Ticket, host: &mut H) {
-        let mut newer = self.admitted.iter_mut().filter(|it| it.0 > ticket);
-        let is_due = newer.any(|(_, it)| !it.is_heir);
-        drop(newer);
-        if let Some(entry) = is_due.then(|| self.waiting.remove(ticket)).flatten() {
+        if self.admitted.newest().is_some_and(|it| it.1.is_heir) {
+            let plain = self.admitted.iter_mut().filter(|(_, it)| !it.is_heir);
+            let Some((newer, _)) = plain.last().filter(|it| it.0 > ticket) else {
+                return;
+            };
+            if let Some(entry) = self.admitted.remove(newer).map(|it| self.unadmit(it)) {
+                self.waiting.insert(newer, entry);
+            }
+        }
+        if let Some(entry) = self.waiting.remove(ticket) {
             self.admit(ticket, entry, host);
         }
     }

@@ -178,6 +178,12 @@ impl<H: Host> Queue<H> {
         self.len() + self.skipped.len()
     }
 
+    #[cfg(feature = "tokio")]
+    pub(crate) fn has(&mut self, ticket: Ticket) -> bool {
+        let lists = [&mut self.admitted, &mut self.waiting, &mut self.skipped];
+        lists.into_iter().any(|list| list.get_mut(ticket).is_some())
+    }
+
     #[inline]
     pub(crate) fn has_admitted(&self) -> bool {
         self.kept > 0

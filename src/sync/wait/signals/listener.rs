@@ -158,7 +158,11 @@ impl Listener {
         if verdict != Some(Verdict::GoRound) {
             self.sleep(shared, self.call(Some(waker)), move |state, call, host| {
                 state.need_review();
-                state.queue.sleep_again(ticket, call, host);
+                match state.queue.has(ticket) {
+                    true => state.queue.sleep_again(ticket, call, host),
+                    // This is a note, and the waiter has since taken its notification as a lone one.
+                    false => host.discard(Some(call.waker), call.origin),
+                }
             });
         }
     }

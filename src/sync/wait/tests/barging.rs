@@ -1,13 +1,14 @@
 //! The bounds that the manual states for calls that pass a waiter.
 
 use std::collections::VecDeque;
-use std::task::{Context, Waker};
+use std::sync::Arc;
+use std::task::{Context, Wake, Waker};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
 use super::{for_each_lock_with_convoys, pass_time, stop_time, tick};
-use crate::sync::support::locks::{Held, Take, Try, for_each_try};
+use crate::sync::support::locks::{Held, Take, Try, erase, for_each_try, leak};
 use crate::sync::support::{Task, finish};
 
 /// How many tries in a row succeed, up to 1,000.
@@ -185,6 +186,8 @@ fn convoy_ends_when_two_waiters_have_been_woken_in_vain() {
 #[cfg(feature = "tokio")]
 #[test]
 fn senders_in_a_convoy_are_woken_singly_and_never_in_vain_and_use_all_room() {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
     stop_time();
     let (sender, mut receiver) = crate::sync::mpsc::channel(20);
     let send_for_ever = |me: usize| {
@@ -210,6 +213,46 @@ fn senders_in_a_convoy_are_woken_singly_and_never_in_vain_and_use_all_room() {
     assert!((0..12).all(|_| round() == (20, vec![1; 20])));
     (0..2).for_each(|_| _ = round());
     assert!((0..300).all(|_| round() == (1, vec![15, 4, 1])));
+
+    // A tick waits while a wake-up is being delivered, as it does for a worker in a long poll.
+    struct Slow(AtomicUsize);
+    impl Wake for Slow {
+        fn wake(self: Arc<Self>) {
+            if self.0.fetch_add(1, Relaxed) == 0 {
+                assert!(tick() && tick() && tick());
+            }
+        }
+    }
+    let slow = Arc::new(Slow(AtomicUsize::new(0)));
+    for task in &mut senders {
+        let poll = (task.future).poll_unpin(&mut Context::from_waker(&slow.clone().into()));
+        assert!(poll.is_pending());
+    }
+    receiver.try_recv().unwrap();
+    assert_eq!(slow.0.load(Relaxed), 2, "a second sender is woken to look");
+}
+
+#[test]
+fn panic_in_the_drop_of_the_last_favourites_waker_leaks_no_grant() {
+    struct Panics;
+    impl Wake for Panics {
+        fn wake(self: Arc<Self>) {}
+    }
+    impl Drop for Panics {
+        fn drop(&mut self) {
+            panic!("a waker");
+        }
+    }
+    stop_time();
+    let mutex = leak(crate::Mutex::new(()));
+    let take = move || mutex.lock().map(erase).boxed();
+    let mut tasks = Relockers::new(leak(take), 5);
+    tasks.run(300, 1);
+    tasks.line[0].0 = Arc::new(Panics).into();
+    drop(tasks.hand_over());
+    let next = std::panic::AssertUnwindSafe(|| tasks.hand_over());
+    assert!(std::panic::catch_unwind(next).is_err());
+    tasks.hand_over();
 }
 
 #[cfg(feature = "tokio")]
