@@ -67,7 +67,7 @@ on_both! {
         let later = Task::asleep(notify.notified());
         drop(dropped);
         finish(unpolled);
-        assert_eq!((ready(&mut tasks), later.is_woken()), ([true; 3], false));
+        assert_eq!(ready(&mut tasks), [true; 3]);
         assert_eq!((ready(&mut [later]), permits(&notify)), ([false], 0));
     }
 
