@@ -22,7 +22,7 @@ pub(super) struct Chan<T> {
     line: Line,
     receiver: WakerSlot,
     senders: AtomicUsize,
-    pub(super) weak_senders: AtomicUsize,
+    weak_senders: AtomicUsize,
     is_abandoned: AtomicBool,
     /// The calls for a sweep that are yet to be answered. The outlet has made the first.
     sweeps: AtomicUsize,
@@ -55,8 +55,10 @@ impl<T> Chan<T> {
     pub(super) fn deliver(&self, message: T) {
         self.messages.push(message);
         if !self.is_abandoned.load(SeqCst) {
-            self.receiver.wake();
-        } else if self.sweeps.fetch_add(1, AcqRel) == 0 {
+            return self.receiver.wake();
+        }
+        // Housekeeping: this picks who frees the messages that nobody will receive.
+        if self.sweeps.fetch_add(1, AcqRel) == 0 {
             // SAFETY: the last consumer has lowered the count to 0, and this caller has raised it.
             unsafe { self.sweep() };
         }
@@ -119,6 +121,18 @@ impl<T> Chan<T> {
             after_register_store();
             self.receiver.wake();
         }
+    }
+
+    pub(super) fn weak_senders(&self) -> usize {
+        self.weak_senders.load(Relaxed)
+    }
+
+    pub(super) fn add_weak_sender(&self) {
+        self.weak_senders.fetch_add(1, Relaxed);
+    }
+
+    pub(super) fn remove_weak_sender(&self) {
+        self.weak_senders.fetch_sub(1, Relaxed);
     }
 }
 

@@ -1,7 +1,6 @@
 //! The receiving end of a bounded channel.
 
 use std::pin::Pin;
-use std::sync::atomic::Ordering;
 use std::task::{Context, Poll, ready};
 
 use futures_core::Stream;
@@ -152,7 +151,7 @@ impl<T> Receiver<T> {
     /// The number of weak senders.
     #[must_use]
     pub fn sender_weak_count(&self) -> usize {
-        self.outlet.chan().weak_senders.load(Ordering::Relaxed)
+        self.outlet.chan().weak_senders()
     }
 }
 

@@ -1,7 +1,6 @@
 //! The sending ends of a bounded channel.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 #[cfg(not(target_family = "wasm"))]
 use std::time::Duration;
 
@@ -200,7 +199,7 @@ impl<T> Sender<T> {
     /// The number of weak senders.
     #[must_use]
     pub fn weak_count(&self) -> usize {
-        self.chan.weak_senders.load(Relaxed)
+        self.chan.weak_senders()
     }
 }
 
@@ -236,7 +235,7 @@ pub struct WeakSender<T> {
 impl<T> WeakSender<T> {
     fn new(chan: &Arc<Chan<T>>) -> Self {
         let chan = Arc::clone(chan);
-        chan.weak_senders.fetch_add(1, Relaxed);
+        chan.add_weak_sender();
         Self { chan }
     }
 
@@ -256,7 +255,7 @@ impl<T> WeakSender<T> {
     /// The number of weak senders.
     #[must_use]
     pub fn weak_count(&self) -> usize {
-        self.chan.weak_senders.load(Relaxed)
+        self.chan.weak_senders()
     }
 }
 
@@ -268,6 +267,6 @@ impl<T> Clone for WeakSender<T> {
 
 impl<T> Drop for WeakSender<T> {
     fn drop(&mut self) {
-        self.chan.weak_senders.fetch_sub(1, Relaxed);
+        self.chan.remove_weak_sender();
     }
 }
