@@ -346,7 +346,10 @@ impl Shared {
             state.dismiss(deferred);
             self.is_final.store(true, Ordering::Release);
         }
-        state.queue.admits_singly = state.convoy.is_on() && state.nature == Nature::UsedUp;
+        // For any other thing a store would only take one more cache line from the other cores.
+        if state.nature == Nature::UsedUp {
+            state.queue.admits_singly = state.convoy.is_on();
+        }
         let wanted = state.queue.settle(deferred).unwrap_or(0);
         if deferred.may_be_slow() && !std::mem::replace(&mut deferred.is_counted, true) {
             self.alarms.expect_delivery();
