@@ -149,6 +149,32 @@ fn messages_flow_while_a_sender_is_frozen_in_the_receivers_waker() {
     });
 }
 
+#[cfg(feature = "tokio")]
+#[test]
+fn blocking_send_and_receive_leave_the_threads_own_unpark() {
+    within_a_minute(|| {
+        let (sender, mut receiver) = async_tas::sync::mpsc::channel(1);
+        let pause = || thread::sleep(std::time::Duration::from_millis(50));
+        let other = thread::spawn(move || {
+            pause();
+            sender.try_send(0).unwrap();
+            sender.blocking_send(1).unwrap();
+            thread::current().unpark();
+            sender.blocking_send(2).unwrap();
+            thread::park();
+        });
+        thread::current().unpark();
+        assert_eq!(receiver.blocking_recv(), Some(0));
+        thread::park();
+        pause();
+        assert_eq!(
+            [(); 2].map(|()| receiver.blocking_recv()),
+            [Some(1), Some(2)]
+        );
+        other.join().unwrap();
+    });
+}
+
 #[test]
 fn blocking_lock_leaves_the_threads_own_unpark() {
     within_a_minute(|| {

@@ -12,12 +12,10 @@ use rand::rngs::SmallRng;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::support::locks::{Held, erase, for_each_lock, for_each_shared_lock, leak};
-use crate::support::{Task, effort, rng, within_a_minute};
+use crate::support::{Task, current_thread, effort, rng, within_a_minute};
 
 fn paused<F: Future>(program: F) -> F::Output {
-    let mut builder = tokio::runtime::Builder::new_current_thread();
-    let runtime = builder.enable_time().start_paused(true).build();
-    runtime.unwrap().block_on(program)
+    current_thread(true).block_on(program)
 }
 
 fn ms(millis: u64) -> Duration {

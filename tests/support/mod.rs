@@ -30,6 +30,15 @@ pub fn runtime(workers: usize) -> tokio::runtime::Runtime {
         .unwrap()
 }
 
+pub fn current_thread(is_paused: bool) -> tokio::runtime::Runtime {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder
+        .enable_time()
+        .start_paused(is_paused)
+        .build()
+        .unwrap()
+}
+
 /// How many threads this process has. It needs Linux.
 pub fn threads() -> usize {
     std::fs::read_dir("/proc/self/task").unwrap().count()

@@ -8,10 +8,9 @@ use std::time::Duration;
 use async_tas::sync::{Barrier, Notify, SetOnce, broadcast, mpsc, watch};
 use futures::future::BoxFuture;
 use futures::{FutureExt, poll};
-use tokio::runtime::Builder;
 use tokio::time::{sleep, timeout};
 
-use crate::support::{BLOCKED, Task, finish, runtime};
+use crate::support::{BLOCKED, Task, current_thread, finish, runtime};
 
 const MOMENT: Duration = Duration::from_millis(5);
 
@@ -99,15 +98,6 @@ on_both! {
     }
 }
 
-fn current_thread(is_paused: bool) -> tokio::runtime::Runtime {
-    let mut builder = Builder::new_current_thread();
-    builder
-        .enable_time()
-        .start_paused(is_paused)
-        .build()
-        .unwrap()
-}
-
 fn finishes(runtime: &tokio::runtime::Runtime, program: BoxFuture<'static, ()>) -> bool {
     let end = runtime.block_on(async { timeout(BLOCKED, tokio::spawn(program)).await });
     end.map(Result::unwrap).is_ok()
@@ -141,6 +131,24 @@ fn programs_finish_on_ours_on_an_idle_or_a_busy_runtime() {
             assert!(finishes(&runtime, program), "{number}");
         }
     }
+}
+
+#[test]
+fn future_or_permit_that_is_forgotten_costs_only_what_it_held() {
+    let (sender, mut receiver) = mpsc::channel(2);
+    std::mem::forget(sender.try_reserve());
+    sender.try_send(0).unwrap();
+    std::mem::forget(Task::asleep(sender.send(1)));
+    let live = Task::asleep(sender.send(2));
+    assert_eq!(receiver.try_recv(), Ok(0));
+    live.wait().unwrap();
+    assert_eq!((receiver.try_recv(), sender.capacity()), (Ok(2), 1));
+
+    let notify = Notify::new();
+    std::mem::forget(Task::asleep(notify.notified()));
+    let live = Task::asleep(notify.notified());
+    notify.notify_one();
+    live.wait();
 }
 
 #[test]

@@ -4,7 +4,7 @@ use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use rand::RngExt;
 
-use crate::support::{Task, effort, rng};
+use crate::support::{Task, current_thread, effort, rng};
 
 /// What to do, and to which of the futures.
 type Step = (u8, usize);
@@ -111,8 +111,7 @@ on_both! {
 fn agree(ours: fn(&[Step]) -> Vec<String>, tokios: fn(&[Step]) -> Vec<String>) {
     let (mut rng, mut endings) = (rng(), 0);
     for _ in 0..effort(40_000) {
-        let mut builder = tokio::runtime::Builder::new_current_thread();
-        let runtime = builder.enable_time().start_paused(true).build().unwrap();
+        let runtime = current_thread(true);
         let _entered = runtime.enter();
         let step = |_| (rng.random_range(0..16), rng.random_range(0..6));
         let steps: Vec<Step> = (0..60).map(step).collect();
