@@ -73,6 +73,8 @@ mod memory;
 
 mod budget;
 mod drive;
+#[cfg(feature = "std")]
+mod hint;
 mod show;
 #[cfg(feature = "std")]
 mod trace;
@@ -86,8 +88,6 @@ pub use machine::Outcome;
 pub use memory::shim::Threads;
 #[cfg(feature = "std")]
 pub use oneshot::{GroupElection, Tas};
-#[cfg(async_tas_loom)]
-pub use sync::lock::admit_residents_at_once;
 #[cfg(feature = "std")]
 pub use sync::{
     flight::SingleFlight,
@@ -101,6 +101,8 @@ pub use sync::{
     },
     semaphore::{AcquireError, OwnedSemaphorePermit, Semaphore, SemaphorePermit, TryAcquireError},
 };
+#[cfg(async_tas_loom)]
+pub use sync::{lock::admit_residents_at_once, rwlock::open_for_readers_at_once};
 
 /// The futures that this crate's methods return.
 #[cfg(feature = "std")]

@@ -38,7 +38,7 @@ fn show(nanos: f64) -> String {
 fn verdict(ratio: f64, bar: Option<f64>) -> String {
     bar.map_or(String::new(), |bar| {
         format!(
-            "{bar:.1} {}",
+            "{bar:?} {}",
             if ratio <= bar { "met" } else { "**missed**" }
         )
     })

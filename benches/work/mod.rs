@@ -5,6 +5,7 @@ pub mod lock;
 mod names;
 mod notify;
 mod once;
+pub mod reads;
 pub mod shared;
 pub mod tas;
 
@@ -60,6 +61,7 @@ pub fn rows() -> Vec<Row> {
         tas::rows(),
         lock::rows(),
         shared::rows(),
+        reads::rows(),
         once::rows(),
         flight::rows(),
         names::rows(),

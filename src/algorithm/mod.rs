@@ -41,6 +41,8 @@ pub(crate) mod rematch;
 pub(crate) mod resident;
 pub(crate) mod size;
 pub(crate) mod splitter;
+#[cfg(feature = "std")]
+pub(crate) mod tally;
 pub(crate) mod trio;
 
 pub use comb::Comb;

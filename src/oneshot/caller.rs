@@ -8,7 +8,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro128PlusPlus;
 
 use crate::drive::{Finish, Seat};
-use crate::machine::{Algorithm, Coins, Odds, Registers, Word};
+use crate::machine::{Algorithm, Coins, Machine, Odds, Registers, Word};
 use crate::memory::shim;
 
 /// A pinned byte, whose address is a caller's id.
@@ -50,6 +50,29 @@ impl Coins for Dice {
         self.0
             .get_or_insert_with(|| SeedableRng::seed_from_u64(shim::entropy()))
             .toss(odds)
+    }
+}
+
+/// Runs a machine that has no id. Its first steps stand before the loop, so that the compiler folds
+/// their states away.
+#[inline(always)]
+pub(crate) fn run_plain<M: Machine<Shape = ()>>(
+    mut machine: M,
+    registers: &impl Registers,
+) -> M::Output {
+    macro_rules! step {
+        () => {
+            let seen = registers.perform(machine.access(&()), 0);
+            if let Some(output) = machine.advance(&(), seen, &mut Dice::new()) {
+                return output;
+            }
+        };
+    }
+    step!();
+    step!();
+    step!();
+    loop {
+        step!();
     }
 }
 

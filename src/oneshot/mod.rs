@@ -8,6 +8,6 @@ mod group_election;
 mod tas;
 
 pub use attempt::Attempt;
-pub(crate) use caller::{Anchor, Dice, run_now};
+pub(crate) use caller::{Anchor, Dice, run_now, run_plain};
 pub use group_election::GroupElection;
 pub use tas::Tas;

@@ -71,8 +71,3 @@ pub mod futures {
     pub use super::mpsc::timeout::SendTimeout;
     pub use super::notify::{Notified, OwnedNotified};
 }
-
-/// Has the compiler lay out the caller's other branch as the straight path.
-#[cold]
-#[inline]
-fn seldom() {}

@@ -23,9 +23,9 @@
 
 use std::mem;
 
-use super::seldom;
 use crate::algorithm::splitter::LAST;
 use crate::algorithm::{DOOR, FastLane};
+use crate::hint::seldom;
 use crate::machine::{Register, Registers, Word};
 use crate::memory::shim::atomic::{AtomicU32, Ordering};
 use crate::memory::shim::{BEFORE_LOCKED, after_register_store, const_fn};

@@ -19,6 +19,7 @@ use rooms::{Room, Rooms};
 use streak::Streak;
 #[cfg(any(test, async_tas_loom))]
 pub use streak::admit_residents_at_once;
+pub(super) use streak::{Threshold, short_name};
 
 use super::rounds::Rounds;
 use super::wait::Line;
@@ -129,11 +130,10 @@ impl RawLock {
         usize::from(self.is_open() && self.rooms.occupied().is_none_or(is_clear))
     }
 
-    /// A guess, which evicts nobody.
-    pub(super) fn has_resident_inside(&self) -> bool {
-        self.rooms
-            .occupied()
-            .is_some_and(|room| !room.run(Pass::Flag))
+    /// Whether anyone has ever waited, or a resident seems to be inside. It evicts nobody.
+    pub(super) fn may_be_contended(&self) -> bool {
+        let is_inside = |room: Room<'_>| !room.run(Pass::Flag);
+        self.line.has_been_used() || self.rooms.occupied().is_some_and(is_inside)
     }
 
     /// # Safety

@@ -3,12 +3,12 @@
 use std::ptr;
 
 use crate::algorithm::resident::{INSIDE, NOTICE, SERVED, TERM};
+use crate::hint::seldom;
 use crate::machine::{Machine, Register, Registers, Word};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{AtomicU64, after_register_store, const_fn};
 use crate::memory::{Node, Ring, barrier};
-use crate::oneshot::Dice;
-use crate::sync::seldom;
+use crate::oneshot::run_plain;
 
 /// A lock that has this many gives no more, which bounds its memory however threads come and go.
 pub(super) const MOST_ROOMS: usize = 256;
@@ -76,24 +76,9 @@ impl Room<'_> {
         self.cells.owner == thread
     }
 
-    /// The steps of the resident's machines stand before the loop, so that the compiler folds their
-    /// states away.
     #[inline(always)]
-    pub(super) fn run<M: Machine<Shape = ()>>(self, mut machine: M) -> M::Output {
-        macro_rules! step {
-            () => {
-                let seen = self.perform(machine.access(&()), 0);
-                if let Some(output) = machine.advance(&(), seen, &mut Dice::new()) {
-                    return output;
-                }
-            };
-        }
-        step!();
-        step!();
-        step!();
-        loop {
-            step!();
-        }
+    pub(super) fn run<M: Machine<Shape = ()>>(self, machine: M) -> M::Output {
+        run_plain(machine, &self)
     }
 }
 

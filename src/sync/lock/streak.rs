@@ -1,8 +1,8 @@
 //! When a thread has earned residence. Nothing here bears on exclusion.
 
+use crate::hint::seldom;
 use crate::memory::shim::atomic::Ordering::Relaxed;
 use crate::memory::shim::unmodelled::{AtomicU8, AtomicU16, AtomicU32};
-use crate::sync::seldom;
 
 /// The holds by a resident that save as much as its eviction costs: each saves about 8 ns, and a
 /// barrier takes up to 16 µs. It is also the first streak that earns residence. The manual states it.
@@ -20,13 +20,46 @@ pub fn admit_residents_at_once() {
     ADMITS_AT_ONCE.set(true);
 }
 
+/// The streak that earns a way round the lock's fences, which it takes a barrier to end.
+pub(in crate::sync) struct Threshold {
+    doublings: AtomicU8,
+}
+
+impl Threshold {
+    #[inline]
+    pub(in crate::sync) const fn new() -> Self {
+        let doublings = AtomicU8::new(0);
+        Self { doublings }
+    }
+
+    #[inline]
+    pub(in crate::sync) fn get(&self) -> u32 {
+        PRICE << self.doublings.load(Relaxed)
+    }
+
+    /// The next streak must be twice as long if these `holds` did not pay for their barrier, and half if they did.
+    pub(in crate::sync) fn settle(&self, holds: u64) {
+        let doublings = self.doublings.load(Relaxed);
+        let doublings = match holds < PRICE.into() {
+            true => MOST_DOUBLINGS.min(doublings + 1),
+            false => doublings.saturating_sub(1),
+        };
+        self.doublings.store(doublings, Relaxed);
+    }
+}
+
+/// A hash of a thread's number. To mistake one thread for another costs only time.
+#[inline(always)]
+pub(in crate::sync) fn short_name(thread: usize) -> u16 {
+    ((thread as u32).wrapping_mul(0x9e37_79b1) >> 16) as u16
+}
+
 /// Only the lock's holder touches it.
 pub(super) struct Streak {
     /// Holds in a row: the resident's if there is one, and otherwise those of `thread`.
     holds: AtomicU32,
-    /// A hash of its number. To mistake one thread for another costs only an eviction.
     thread: AtomicU16,
-    doublings: AtomicU8,
+    threshold: Threshold,
 }
 
 impl Streak {
@@ -35,7 +68,7 @@ impl Streak {
         Self {
             holds: AtomicU32::new(0),
             thread: AtomicU16::new(0),
-            doublings: AtomicU8::new(0),
+            threshold: Threshold::new(),
         }
     }
 
@@ -53,7 +86,7 @@ impl Streak {
         if ADMITS_AT_ONCE.get() {
             return true;
         }
-        let thread = ((thread as u32).wrapping_mul(0x9e37_79b1) >> 16) as u16;
+        let thread = short_name(thread);
         if self.thread.load(Relaxed) != thread {
             seldom();
             self.thread.store(thread, Relaxed);
@@ -64,7 +97,7 @@ impl Streak {
             return false;
         }
         seldom();
-        holds >= PRICE << self.doublings.load(Relaxed)
+        holds >= self.threshold.get()
     }
 
     #[inline]
@@ -72,14 +105,8 @@ impl Streak {
         self.holds.store(0, Relaxed);
     }
 
-    /// The next streak must be twice as long if this residence did not pay, and half if it did.
     pub(super) fn end_residence(&self) {
-        let doublings = self.doublings.load(Relaxed);
-        let doublings = match self.holds.load(Relaxed) < PRICE {
-            true => MOST_DOUBLINGS.min(doublings + 1),
-            false => doublings.saturating_sub(1),
-        };
-        self.doublings.store(doublings, Relaxed);
+        self.threshold.settle(self.holds.load(Relaxed).into());
         self.restart();
     }
 }

@@ -175,8 +175,8 @@ impl<T: ?Sized> Resource for Mutex<T> {
         self.raw.supply()
     }
 
-    fn has_hidden_holder(&self) -> bool {
-        self.raw.has_resident_inside()
+    fn keeps_place(&self, _: usize) -> bool {
+        self.raw.may_be_contended()
     }
 }
 

@@ -42,14 +42,15 @@ pub struct WriteOwned<T: ?Sized>(Waiter<Many<Arc<RwLock<T>>>>);
 
 taking_future!(
     ['a, T: ?Sized] Read<'a, T>, &'a RwLock<T> => RwLockReadGuard<'a, T>,
+    #[inline(always)]
     |lock| lock.raw.try_read(),
     // SAFETY: the lock has just been taken for reading.
-    |lock, ()| unsafe { RwLockReadGuard::new(lock) },
+    |lock, way| unsafe { RwLockReadGuard::new(lock, way) },
 );
 taking_future!(
     [T: ?Sized] ReadOwned<T>, Arc<RwLock<T>> => OwnedRwLockReadGuard<T>,
-    |lock| lock.raw.try_read(),
-    // SAFETY: the lock has just been taken for reading.
+    |lock| lock.raw.try_read_counted(),
+    // SAFETY: the lock has just been taken by a counted reader.
     |lock, ()| unsafe { OwnedRwLockReadGuard::new(lock) },
 );
 taking_future!(

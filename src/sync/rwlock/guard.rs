@@ -3,7 +3,8 @@
 use std::marker::PhantomData;
 
 use super::RwLock;
-use super::raw::{RawRwLock, Reading, Writing};
+use super::hold::{Borrowed, Reading, Writing};
+use super::raw::Way;
 use crate::sync::guard::{deref_to_part, narrowing};
 
 /// Shared access to the value of an [`RwLock`], or to a part of it, until this is dropped.
@@ -18,7 +19,7 @@ use crate::sync::guard::{deref_to_part, narrowing};
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as its guard is dropped"]
 pub struct RwLockReadGuard<'a, T: ?Sized> {
-    hold: Reading<&'a RawRwLock>,
+    hold: Reading<Borrowed<'a>>,
     part: *const T,
     borrows: PhantomData<&'a T>,
 }
@@ -35,7 +36,7 @@ pub struct RwLockReadGuard<'a, T: ?Sized> {
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as its guard is dropped"]
 pub struct RwLockWriteGuard<'a, T: ?Sized> {
-    hold: Writing<&'a RawRwLock>,
+    hold: Writing<Borrowed<'a>>,
     part: *mut T,
     borrows: PhantomData<&'a mut T>,
 }
@@ -53,7 +54,7 @@ pub struct RwLockWriteGuard<'a, T: ?Sized> {
 #[clippy::has_significant_drop]
 #[must_use = "the lock is released as soon as its guard is dropped"]
 pub struct RwLockMappedWriteGuard<'a, T: ?Sized> {
-    hold: Writing<&'a RawRwLock>,
+    hold: Writing<Borrowed<'a>>,
     part: *mut T,
     borrows: PhantomData<&'a mut T>,
 }
@@ -74,15 +75,15 @@ unsafe impl<T: ?Sized + Send + Sync> Sync for RwLockMappedWriteGuard<'_, T> {}
 impl<'a, T: ?Sized> RwLockReadGuard<'a, T> {
     /// # Safety
     ///
-    /// The caller has taken `lock` for reading, and leaves the release to the guard.
+    /// The caller has taken `lock` for reading in that `way`, and leaves the release to the guard.
     #[inline]
-    pub(super) unsafe fn new(lock: &'a RwLock<T>) -> Self {
-        let hold = Reading(&lock.raw);
+    pub(super) unsafe fn new(lock: &'a RwLock<T>, way: Way) -> Self {
+        let hold = Reading(Borrowed::new(&lock.raw, way));
         Self::over(hold, lock.value.with(|value| value))
     }
 
     #[inline]
-    fn over(hold: Reading<&'a RawRwLock>, part: *const T) -> Self {
+    fn over(hold: Reading<Borrowed<'a>>, part: *const T) -> Self {
         Self {
             hold,
             part,
@@ -104,7 +105,7 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
     #[inline]
     pub(super) unsafe fn new(lock: &'a RwLock<T>) -> Self {
         Self {
-            hold: Writing(&lock.raw),
+            hold: Writing(Borrowed::new(&lock.raw, Way::Counted)),
             part: lock.value.with_mut(|value| value),
             borrows: PhantomData,
         }
@@ -137,7 +138,7 @@ impl<'a, T: ?Sized> RwLockWriteGuard<'a, T> {
 
 impl<'a, T: ?Sized> RwLockMappedWriteGuard<'a, T> {
     #[inline]
-    fn over(hold: Writing<&'a RawRwLock>, part: *mut T) -> Self {
+    fn over(hold: Writing<Borrowed<'a>>, part: *mut T) -> Self {
         Self {
             hold,
             part,

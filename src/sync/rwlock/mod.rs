@@ -2,8 +2,11 @@
 
 mod future;
 mod guard;
+mod hold;
 mod owned;
 mod raw;
+mod streak;
+mod tallies;
 
 use std::fmt;
 use std::sync::Arc;
@@ -11,14 +14,13 @@ use std::sync::Arc;
 pub use future::{Read, ReadOwned, Write, WriteOwned};
 pub use guard::{RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard};
 pub use owned::{OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard};
-use raw::RawRwLock;
+use raw::{MAX_READERS, RawRwLock};
+#[cfg(async_tas_loom)]
+pub use streak::open_for_readers_at_once;
 
 use super::guard::{TryLockError, debug_lock};
 use super::wait::{Line, Many, Resource};
 use crate::memory::shim::{UnsafeCell, const_fn};
-
-/// The same limit as tokio's.
-const MAX_READERS: u32 = u32::MAX >> 3;
 
 /// An async read-write lock with the interface of `tokio::sync::RwLock`, on any executor.
 ///
@@ -59,7 +61,7 @@ impl<T> RwLock<T> {
         /// Makes an unlocked lock.
         #[inline]
         pub fn new(value: T) -> Self {
-            Self::with_max_readers(value, MAX_READERS)
+            Self { raw: RawRwLock::new(), value: UnsafeCell::new(value) }
         }
     }
 
@@ -77,7 +79,9 @@ impl<T> RwLock<T> {
                 max_reads <= MAX_READERS,
                 "a RwLock may not be created with more than 536870911 readers"
             );
-            Self { raw: RawRwLock::new(max_reads), value: UnsafeCell::new(value) }
+            let mut lock = Self::new(value);
+            lock.raw.max_readers = max_reads;
+            lock
         }
     }
 
@@ -170,12 +174,12 @@ impl<T: ?Sized> RwLock<T> {
     ///
     /// If a writer held the lock or was trying for it at some time during the call, or if it had
     /// all the readers that it may have. Also if it would pass a waiter, and may not.
-    #[inline]
+    #[inline(always)]
     pub fn try_read(&self) -> Result<RwLockReadGuard<'_, T>, TryLockError> {
-        self.try_take(1, || self.raw.try_read())
-            .ok_or(TryLockError(()))?;
+        let way = self.try_take(1, || self.raw.try_read());
+        let way = way.ok_or(TryLockError(()))?;
         // SAFETY: the lock has just been taken for reading.
-        Ok(unsafe { RwLockReadGuard::new(self) })
+        Ok(unsafe { RwLockReadGuard::new(self, way) })
     }
 
     /// Like [`try_read`](Self::try_read), but the guard keeps the `Arc`.
@@ -185,9 +189,9 @@ impl<T: ?Sized> RwLock<T> {
     /// As for `try_read`.
     #[inline]
     pub fn try_read_owned(self: Arc<Self>) -> Result<OwnedRwLockReadGuard<T>, TryLockError> {
-        self.try_take(1, || self.raw.try_read())
+        self.try_take(1, || self.raw.try_read_counted())
             .ok_or(TryLockError(()))?;
-        // SAFETY: the lock has just been taken for reading.
+        // SAFETY: the lock has just been taken by a counted reader.
         Ok(unsafe { OwnedRwLockReadGuard::new(self) })
     }
 
@@ -236,8 +240,8 @@ impl<T: ?Sized> Resource for RwLock<T> {
         self.raw.supply()
     }
 
-    fn has_hidden_holder(&self) -> bool {
-        self.raw.has_resident_inside()
+    fn keeps_place(&self, demand: usize) -> bool {
+        self.raw.keeps_place(demand)
     }
 }
 

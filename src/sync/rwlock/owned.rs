@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::RwLock;
-use super::raw::{RawRwLock, Reach, Reading, Writing};
+use super::hold::{Reach, Reading, Writing};
+use super::raw::RawRwLock;
 use crate::sync::guard::{deref_to_part, narrowing};
 
 /// Like [`RwLockReadGuard`](crate::RwLockReadGuard), for a part `U` of the value `T`, but it keeps
@@ -93,7 +94,7 @@ impl<T: ?Sized> Reach for Arc<RwLock<T>> {
 impl<T: ?Sized> OwnedRwLockReadGuard<T> {
     /// # Safety
     ///
-    /// The caller has taken `lock` for reading, and leaves the release to the guard.
+    /// The caller has taken `lock` as a counted reader, and leaves the release to the guard.
     #[inline]
     pub(super) unsafe fn new(lock: Arc<RwLock<T>>) -> Self {
         Self {

@@ -8,31 +8,55 @@
 //! rival does, after it has joined the count. A resident that reads no notice thus shares the lock
 //! only with readers who came before its admission, and it sees those in the count.
 //!
+//! After a streak of reads a counted reader opens the lock, and later readers keep
+//! [tallies](crate::algorithm::tally) in place of the count until a writer closes it.
+//!
 //! For the line, a reader needs one unit and a writer all of them.
 
-use std::mem::ManuallyDrop;
-use std::ptr;
-
-use crate::memory::shim::atomic::{AtomicU32, Ordering};
-use crate::memory::shim::{after_register_store, const_fn};
+use super::streak::Streak;
+use super::tallies::Tallies;
+use crate::algorithm::tally::Census;
+use crate::hint::seldom;
+use crate::memory::shim::atomic::{AtomicU32, Ordering::SeqCst};
+use crate::memory::shim::{self, after_register_store, const_fn, constant};
+use crate::memory::{LazyBox, barrier};
 use crate::sync::lock::RawLock;
 use crate::sync::wait::Line;
 
+/// The same limit as tokio's. Tallies cannot keep to a limit, so a lock with a lower one never opens.
+pub(super) const MAX_READERS: u32 = u32::MAX >> 3;
+
+/// It stands in the count for all readers that tallies may have, from before the lock opens until it has
+/// drained. So a lock that is closed costs no further look.
+const TALLIES: u32 = 1 << 31;
+
 pub(super) struct RawRwLock {
+    tallies: LazyBox<Tallies>,
     writers: RawLock,
-    readers: AtomicU32,
+    /// The counted readers, and [`TALLIES`]. To change it is counting: there is no one winner among readers.
+    count: AtomicU32,
+    streak: Streak,
     pub(super) max_readers: u32,
+}
+
+/// How a reader came in, and so must leave.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Way {
+    Counted,
+    Tallied,
 }
 
 impl RawRwLock {
     const_fn! {
         #[inline]
-        pub(super) fn new(max_readers: u32) -> Self {
-            Self {
+        pub(super) fn new() -> Self {
+            constant!(Self {
+                tallies: LazyBox::new(),
                 writers: RawLock::new(),
-                readers: AtomicU32::new(0),
-                max_readers,
-            }
+                count: AtomicU32::new(0),
+                streak: Streak::new(),
+                max_readers: MAX_READERS,
+            })
         }
     }
 
@@ -41,9 +65,29 @@ impl RawRwLock {
         &self.writers.line
     }
 
-    #[inline]
+    #[inline(always)]
+    fn count(&self) -> u32 {
+        self.count.load(SeqCst)
+    }
+
+    /// `None` only if no reader was inside by a tally when the lock had this `count`.
+    #[inline(always)]
+    fn tallies(&self, count: u32) -> Option<&Tallies> {
+        if !barrier::EXISTS || count < TALLIES {
+            return None;
+        }
+        seldom();
+        self.tallies.get()
+    }
+
+    /// For a look, which may miss readers while the lock is open.
+    #[inline(always)]
     fn readers(&self) -> u32 {
-        self.readers.load(Ordering::SeqCst)
+        let count = self.count();
+        let Some(tallies) = self.tallies(count) else {
+            return count;
+        };
+        (count - TALLIES) + tallies.count(Census::LOOK).min(MAX_READERS.into()) as u32
     }
 
     #[inline]
@@ -54,111 +98,182 @@ impl RawRwLock {
         }
     }
 
-    pub(super) fn has_resident_inside(&self) -> bool {
-        self.writers.has_resident_inside()
+    pub(super) fn is_open(&self) -> bool {
+        self.tallies(self.count()).is_some_and(Tallies::is_open)
     }
 
-    #[inline]
-    pub(super) fn try_read(&self) -> Option<()> {
-        let one_more = |readers| (readers < self.max_readers).then(|| readers + 1);
-        self.writers.is_open().then_some(())?;
-        // Counting: there is no one winner among readers.
-        self.readers
-            .fetch_update(Ordering::SeqCst, Ordering::SeqCst, one_more)
-            .ok()?;
-        after_register_store();
-        // A writer that has downgraded since the count was read may have taken the last place.
-        if self.writers.is_free() && self.readers() <= self.max_readers {
-            return Some(());
+    /// In an open lock a writer must expect readers, and a reader's place would be memory that all write.
+    pub(super) fn keeps_place(&self, demand: usize) -> bool {
+        match self.is_open() {
+            true => demand > 1,
+            false => self.writers.may_be_contended(),
         }
-        self.back_out_of_reading();
-        None
+    }
+
+    #[inline(always)]
+    pub(super) fn try_read(&self) -> Option<Way> {
+        let count = self.count();
+        if let Some(tallies) = self.tallies(count) {
+            return match tallies.enter() {
+                Some(true) => Some(Way::Tallied),
+                entry => self.join_beside(tallies, entry.is_some()),
+            };
+        }
+        self.join(count).then_some(())?;
+        self.note_read();
+        Some(Way::Counted)
+    }
+
+    /// For a guard that has no room to say how it came in.
+    #[inline]
+    pub(super) fn try_read_counted(&self) -> Option<()> {
+        self.join(self.count()).then_some(())
+    }
+
+    /// Makes the caller a counted reader, starting from a `count` that it has just read.
+    #[inline(always)]
+    fn join(&self, mut count: u32) -> bool {
+        let has_room = |count: u32| count & !TALLIES < self.max_readers;
+        loop {
+            if !(has_room(count) && self.writers.is_open()) {
+                return false;
+            }
+            match (self.count).compare_exchange_weak(count, count + 1, SeqCst, SeqCst) {
+                Ok(_) => break,
+                Err(newer) => count = newer,
+            }
+            seldom();
+        }
+        after_register_store();
+        // A writer that has downgraded since the count was read may have taken the last place too.
+        let fits = || has_room(count + 1) || self.count() & !TALLIES <= self.max_readers;
+        let holds = self.writers.is_free() && fits();
+        if !holds {
+            self.back_out_of_reading();
+        }
+        holds
     }
 
     #[cold]
+    #[inline(never)]
+    fn join_beside(&self, tallies: &Tallies, must_leave: bool) -> Option<Way> {
+        if must_leave {
+            self.end_tallied_reading();
+        }
+        self.join(self.count()).then_some(())?;
+        match tallies.is_open() {
+            true => tallies.take_a_seat(),
+            false => self.note_read(),
+        }
+        Some(Way::Counted)
+    }
+
+    /// For a counted reader that holds the lock, as is the next.
+    #[inline(always)]
+    fn note_read(&self) {
+        if barrier::EXISTS && self.streak.is_sample() {
+            self.open_if_earned();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn open_if_earned(&self) {
+        let millis = || (shim::now() / 1000) as u32;
+        let may_open = self.max_readers == MAX_READERS && self.line().is_content();
+        if !(may_open && self.streak.earns_opening(shim::this_thread(), millis)) {
+            return;
+        }
+        if !barrier::is_ready() {
+            return barrier::ask();
+        }
+        let tallies = self.tallies.get_or_make(Tallies::new);
+        self.count.fetch_or(TALLIES, SeqCst);
+        tallies.open();
+    }
+
+    #[cold]
+    #[inline(never)]
     fn back_out_of_reading(&self) {
-        self.end_reading();
+        self.end_reading(Way::Counted);
     }
 
     #[inline]
-    fn end_reading(&self) {
-        self.readers.fetch_sub(1, Ordering::SeqCst);
+    pub(super) fn end_reading(&self, way: Way) {
+        if way == Way::Tallied {
+            seldom();
+            return self.end_tallied_reading();
+        }
+        self.count.fetch_sub(1, SeqCst);
         after_register_store();
         self.line().released(|| self.supply());
     }
 
-    #[inline(always)]
-    pub(super) fn try_write(&self) -> Option<()> {
-        (self.readers() == 0 && self.writers.try_lock(|| self.supply())).then_some(())?;
-        if self.readers() == 0 {
-            return Some(());
+    /// Out of line, or the compiler would inline neither way.
+    #[inline(never)]
+    fn end_tallied_reading(&self) {
+        if self.tallies.get().is_some_and(Tallies::leave) {
+            self.line().released(|| self.supply());
         }
-        // SAFETY: this caller has just taken the writers' lock.
-        unsafe { self.back_out_of_writing() };
-        None
     }
 
+    /// For the writer that holds the lock, and is to stay as a counted reader.
+    #[inline]
+    pub(super) fn count_the_writer(&self) {
+        self.count.fetch_add(1, SeqCst);
+    }
+
+    #[inline(always)]
+    pub(super) fn try_write(&self) -> Option<()> {
+        let may_be_free = self.count() == 0 || self.may_have_no_reader();
+        (may_be_free && self.writers.try_lock(|| self.supply())).then_some(())?;
+        self.streak.end();
+        // SAFETY: this caller has just taken the writers' lock.
+        (self.count() == 0 || unsafe { self.close_or_back_out() }).then_some(())
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn may_have_no_reader(&self) -> bool {
+        self.readers() == 0
+    }
+
+    /// Says whether there is no reader, so that the caller still holds the lock.
+    ///
     /// # Safety
     ///
-    /// As for `end_writing`.
+    /// The caller has taken the writers' lock.
     #[cold]
-    unsafe fn back_out_of_writing(&self) {
-        // SAFETY: promised by the caller.
-        unsafe { self.end_writing() };
+    #[inline(never)]
+    unsafe fn close_or_back_out(&self) -> bool {
+        let count = self.count();
+        let holds = count & !TALLIES == 0 && self.tallies(count).is_none_or(|it| self.close(it));
+        if !holds {
+            // SAFETY: promised by the caller.
+            unsafe { self.end_writing() };
+        }
+        holds
+    }
+
+    /// For the writer that has won, and then found no counted reader. Says whether the lock has drained.
+    fn close(&self, tallies: &Tallies) -> bool {
+        let was_open = tallies.is_open();
+        let has_drained = tallies.count(Census::CLOSE) == 0;
+        if was_open {
+            self.streak.threshold.settle(tallies.take_reads());
+        }
+        if has_drained {
+            self.count.fetch_and(!TALLIES, SeqCst);
+        }
+        has_drained
     }
 
     /// # Safety
     ///
     /// The caller holds the writers' lock, and gives it up.
     #[inline]
-    unsafe fn end_writing(&self) {
+    pub(super) unsafe fn end_writing(&self) {
         // SAFETY: promised by the caller.
         unsafe { self.writers.unlock(|| self.supply()) };
-    }
-}
-
-/// A way to reach one lock, which is the same each time.
-pub(super) trait Reach {
-    fn raw(&self) -> &RawRwLock;
-}
-
-impl Reach for &RawRwLock {
-    #[inline]
-    fn raw(&self) -> &RawRwLock {
-        self
-    }
-}
-
-/// A reader's hold on the lock, which ends when this is dropped.
-pub(super) struct Reading<H: Reach>(pub(super) H);
-
-/// The writer's hold on the lock, which ends when this is dropped.
-pub(super) struct Writing<H: Reach>(pub(super) H);
-
-impl<H: Reach> Writing<H> {
-    /// Becomes a reader before the door opens, so that no writer comes between.
-    #[inline]
-    pub(super) fn downgrade(self) -> Reading<H> {
-        self.0.raw().readers.fetch_add(1, Ordering::SeqCst);
-        // SAFETY: the handle is read once from a value that is never dropped.
-        let reading = Reading(unsafe { ptr::read(&ManuallyDrop::new(self).0) });
-        // SAFETY: this was the writer's hold.
-        unsafe { reading.0.raw().end_writing() };
-        reading
-    }
-}
-
-impl<H: Reach> Drop for Reading<H> {
-    #[inline]
-    fn drop(&mut self) {
-        self.0.raw().end_reading();
-    }
-}
-
-impl<H: Reach> Drop for Writing<H> {
-    #[inline]
-    fn drop(&mut self) {
-        // SAFETY: this value is made only for a `try_write` that succeeded.
-        unsafe { self.0.raw().end_writing() }
     }
 }

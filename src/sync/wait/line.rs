@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::rules::Host;
 use super::shared::Shared;
 use super::state::{ENDLESS, Look};
+use crate::hint::seldom;
 use crate::memory::LazyBox;
 use crate::memory::shim::atomic::{Ordering, fence};
 use crate::memory::shim::const_fn;
-use crate::sync::seldom;
 
 /// What kind of thing a line is for. All who share the line must say the same.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,9 +37,10 @@ pub(in crate::sync) trait Resource {
     /// It may leave out only units that were held or being won at some time during this call.
     fn supply(&self) -> usize;
 
-    /// Whether a holder is likely, which `supply` may not count.
-    fn has_hidden_holder(&self) -> bool {
-        false
+    /// Whether a call that tokio's budget turns back takes a place in line, though there seems to be
+    /// enough for it and for all who wait. A thing for which nobody has ever waited is spared a line.
+    fn keeps_place(&self, _demand: usize) -> bool {
+        self.line().has_been_used()
     }
 
     /// For a call that will not wait: runs `take` for `demand` units, if the line allows that.
@@ -130,6 +131,15 @@ impl Line {
         };
         seldom();
         shared.is_empty()
+    }
+
+    pub(in crate::sync) fn has_been_used(&self) -> bool {
+        self.shared().is_some()
+    }
+
+    /// Whether no change is under way, and no waiter is known to lack its units.
+    pub(in crate::sync) fn is_content(&self) -> bool {
+        self.shared().is_none_or(|shared| shared.is_content())
     }
 
     /// What those in line need.

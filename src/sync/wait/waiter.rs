@@ -10,8 +10,8 @@ use super::runtime::Lap;
 use super::shared::Shared;
 use super::tickets::Ticket;
 use crate::budget;
+use crate::hint::seldom;
 use crate::memory::shim::atomic::{Ordering, fence};
-use crate::sync::seldom;
 use crate::trace::Site;
 
 /// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
@@ -119,12 +119,14 @@ impl<H: Handle> Waiter<H> {
     }
 
     /// Takes or keeps a place in line before a yield, or any number of callers could pass in the meantime.
-    /// A free thing for which nobody has ever waited is spared the cost of a line.
     #[cold]
     fn keep_place(&mut self, cx: &mut Context<'_>) {
         let is_contended = |handle: &H| {
-            let is_taken = handle.supply() < handle.demand() || handle.has_hidden_holder();
-            handle.demand() > 0 && (is_taken || handle.line().shared().is_some())
+            let (demand, shared) = (handle.demand(), handle.line().shared());
+            let is_spare =
+                |supply| shared.map_or(supply >= demand, |it| it.can_spare(demand, supply));
+            let stays = self.ticket.is_some() || handle.keeps_place(demand);
+            demand > 0 && (stays || !is_spare(handle.supply()))
         };
         if self.handle.as_ref().is_some_and(is_contended) {
             self.sleep(cx);
@@ -147,7 +149,7 @@ impl<H: Handle> Waiter<H> {
             return self.poll_in_line(cx, take, hold);
         }
         let is_empty = handle.line().is_empty();
-        match is_empty.then(|| take(handle)).flatten() {
+        match if is_empty { take(handle) } else { None } {
             Some(grant) => self.end(grant, hold),
             None => {
                 seldom();
@@ -158,8 +160,10 @@ impl<H: Handle> Waiter<H> {
 
     #[inline(always)]
     fn end<G, O>(&mut self, grant: G, hold: impl FnOnce(H, G) -> O) -> Poll<O> {
-        let held = self.handle.take().map(|handle| hold(handle, grant));
-        held.map_or(Poll::Pending, Poll::Ready)
+        match self.handle.take() {
+            Some(handle) => Poll::Ready(hold(handle, grant)),
+            None => Poll::Pending,
+        }
     }
 
     /// This and the next are out of line, so that the rest of a poll is small enough to be inlined.
