@@ -1,4 +1,4 @@
-//! Asking Linux for the residents' barrier, which is a property of the whole process. So this test has
+//! Asking Linux for the barrier of residents and tallies, which is a property of the whole process. So this test has
 //! no harness, and runs each case in a child of its own.
 
 mod support;
@@ -14,15 +14,20 @@ mod cases {
 
     use crate::support::{BLOCKED, Task, effort, threads};
 
-    /// To move in is the only thing for which an uncontended lock allocates.
+    /// To move in and to open are the only things for which an uncontended lock allocates.
     struct Counting;
 
     thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+    thread_local!(static READS_SETTINGS: Cell<bool> = const { Cell::new(false) });
+
+    static SETTINGS: RwLock<usize> = RwLock::new(0);
 
     // SAFETY: every call is passed on to the system allocator.
     unsafe impl GlobalAlloc for Counting {
         unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
             ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+            drop(READS_SETTINGS.get().then(|| SETTINGS.try_read()));
             // SAFETY: the caller's promise is the same.
             unsafe { System.alloc(layout) }
         }
@@ -42,6 +47,8 @@ mod cases {
             ("among threads, another registers and ends", among_threads),
             ("no resident if the barrier is refused", refused),
             ("residents are evicted if it is refused late", refused_late),
+            ("an open lock is closed if it is refused late", closed_late),
+            ("an allocator may read an open lock", read_by_allocator),
         ],
         false => &[("without the feature it is never called", never_called)],
     };
@@ -103,6 +110,16 @@ mod cases {
         moves_in(|| mutex.try_lock().unwrap())
     }
 
+    /// Only a lock that opens allocates for the streak of the second thread, but for the clock's first use.
+    fn opens(lock: &RwLock<usize>) -> bool {
+        let read = |lock: &RwLock<usize>| moves_in(|| lock.try_read().unwrap());
+        let [_, has_opened] = [&RwLock::new(0), lock].map(|lock| {
+            thread::scope(|scope| scope.spawn(|| read(lock)).join().unwrap());
+            read(lock)
+        });
+        has_opened
+    }
+
     fn count_together(mutex: &Mutex<usize>) {
         let before = *mutex.blocking_lock();
         let count = || (0..effort(100_000)).for_each(|_| *mutex.blocking_lock() += 1);
@@ -131,7 +148,7 @@ mod cases {
 
     fn refused() {
         refuse();
-        assert!(!new_mutex_gets_a_resident());
+        assert!(!new_mutex_gets_a_resident() && !opens(&RwLock::new(0)));
         count_together(&Mutex::new(0));
     }
 
@@ -161,9 +178,36 @@ mod cases {
         assert!(!new_mutex_gets_a_resident());
     }
 
+    fn closed_late() {
+        let lock = RwLock::new(0);
+        eventually(|| opens(&lock));
+        let reading = lock.try_read().unwrap();
+        refuse();
+        let started = Instant::now();
+        let writer = Task::asleep(lock.write());
+        assert!(started.elapsed() >= Duration::from_millis(20));
+        drop(reading);
+        *writer.wait() += 1;
+        assert!(!opens(&RwLock::new(0)));
+    }
+
+    /// There are more threads than the first table has seats.
+    fn read_by_allocator() {
+        eventually(|| opens(&SETTINGS));
+        let all_are_seated = std::sync::Barrier::new(40);
+        let read = || {
+            READS_SETTINGS.set(true);
+            (0..3).for_each(|_| drop(SETTINGS.try_read().unwrap()));
+            READS_SETTINGS.set(false);
+            all_are_seated.wait();
+        };
+        thread::scope(|scope| (0..40).for_each(|_| _ = scope.spawn(read)));
+        assert!(SETTINGS.try_write().is_ok());
+    }
+
     fn never_called() {
         sandbox(libc::SECCOMP_RET_KILL_PROCESS);
-        assert!(!new_mutex_gets_a_resident());
+        assert!(!new_mutex_gets_a_resident() && !opens(&RwLock::new(0)));
         count_together(&Mutex::new(0));
     }
 }

@@ -13,6 +13,7 @@ use std::task::{Context, Poll, Waker};
 use async_tas::algorithm::TasAlgorithm;
 use async_tas::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight, Tas};
 use futures::FutureExt;
+use support::locks::read_from_two_threads;
 use support::{Task, effort, for_each_algorithm};
 
 /// Charges each block to the thread that made it, so that tests may run side by side. The watcher
@@ -238,6 +239,39 @@ fn shared_locks_stay_flat_over_many_contended_rounds() {
         (lock.into_inner(), semaphore.available_permits()),
         (effort(1_250_000), 3)
     );
+}
+
+#[test]
+fn lock_that_is_written_or_read_by_one_thread_has_no_tallies() {
+    let (lone, written) = (RwLock::new(()), RwLock::new(()));
+    // This has the process read its clock and ask for its barrier.
+    (0..2).for_each(|_| read_from_two_threads(&RwLock::new(())));
+    let read = |lock: &RwLock<()>, reads| (0..reads).for_each(|_| drop(lock.try_read()));
+    assert_eq!(allocations(|| read(&lone, 100_000)), 0);
+    for _ in 0..20 {
+        std::thread::scope(|scope| _ = scope.spawn(|| read(&written, 1000)));
+        assert_eq!(
+            allocations(|| (read(&written, 1000), drop(written.try_write())).0),
+            0
+        );
+    }
+}
+
+#[cfg(all(feature = "resident", target_os = "linux"))]
+#[test]
+fn open_lock_takes_less_than_a_kilobyte_and_gives_it_back() {
+    let started = std::time::Instant::now();
+    let (lock, bytes) = loop {
+        let lock = RwLock::new(());
+        std::thread::scope(|scope| {
+            _ = scope.spawn(|| (0..256).for_each(|_| drop(lock.try_read())))
+        });
+        match growth(|| (0..2560).for_each(|_| drop(lock.try_read()))) {
+            bytes @ 640.. => break (lock, bytes),
+            _ => assert!(started.elapsed() < support::BLOCKED, "it never opened"),
+        }
+    };
+    assert_eq!((bytes, growth(|| drop(lock))), (768, -768));
 }
 
 #[test]

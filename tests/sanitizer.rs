@@ -170,6 +170,29 @@ fn residents_and_their_rivals_are_ordered() {
     assert_eq!(sums, [streaks * (STREAK + THREADS); 2]);
 }
 
+/// All threads read for long enough to open the lock, and each then writes while others still read. Some
+/// guards are dropped by the next thread to come.
+#[test]
+fn tallied_readers_and_their_writers_are_ordered() {
+    let lock = RwLock::new(Data::default());
+    let sent = std::sync::Mutex::new(None);
+    let writes = count(200, 0, |me, round| {
+        for _ in 0..2000 {
+            assert!(lock.blocking_read().read() <= round / 4 + 1);
+        }
+        if round % 4 == 1 {
+            let older = sent.lock().unwrap().replace(lock.blocking_read());
+            assert!(older.is_none_or(|data| data.read() <= round));
+        } else if round % 4 == 2 {
+            sent.lock().unwrap().take();
+        }
+        let writes = round % 4 == 3 && me == round / 4 % THREADS;
+        writes && (lock.blocking_write().add(), true).1
+    });
+    drop(sent);
+    assert_eq!(lock.into_inner().read(), writes);
+}
+
 #[test]
 fn readers_and_writers_are_ordered() {
     let lock = RwLock::new(Data::default());

@@ -21,7 +21,7 @@
 //!
 //! **No reader beside a writer.** A reader raises its tally and reads the mode, and a writer changes the mode
 //! and reads the tallies, so one sees the other. The barrier is the reader's fence. A guard may leave on
-//! another thread than it entered on, so only the sums mean anything. Whoever sees it leave then also sees
+//! another thread than it entered on, so only the sums mean anything. A writer that sees it leave then also sees
 //! it enter, which is why `LEFT` is summed first. A counted reader and a writer exclude each other, so
 //! nobody opens while another closes.
 //!
@@ -153,6 +153,8 @@ impl Machine for Census {
             Step::Left(_) => Step::Entered(0),
             Step::Entered(tally) if tally + 1 < self.tallies => Step::Entered(tally + 1),
             Step::Entered(_) if self.closes && self.inside == 0 => Step::SetMode(CLOSED),
+            // A look that an opening has overtaken can miss the new tally on which a reader entered.
+            Step::Entered(_) if !self.closes && self.inside > Word::MAX / 2 => return Some(0),
             Step::Entered(_) => return Some(self.inside),
         };
         None

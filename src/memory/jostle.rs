@@ -13,9 +13,9 @@ thread_local! {
     /// Where this is set, the thread gives up its core after each register store, and counts the
     /// stores that went to Comb's registers.
     pub(crate) static COMB_STORES: RefCell<Option<Arc<AtomicUsize>>> = const { RefCell::new(None) };
-    /// The evictions that this thread has made.
+    /// The barriers that this thread has made.
     pub(crate) static BARRIERS: Cell<usize> = const { Cell::new(0) };
-    /// A planted fault: where this is set, the thread evicts residents with no barrier.
+    /// A planted fault: where this is set, the thread makes no barrier.
     pub(crate) static OMITS_BARRIER: Cell<bool> = const { Cell::new(false) };
 }
 

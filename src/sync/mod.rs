@@ -34,7 +34,7 @@ mod rounds;
 mod wait;
 
 #[cfg(all(test, not(async_tas_loom)))]
-mod stress;
+mod tests;
 
 #[cfg(all(test, not(async_tas_loom)))]
 #[path = "../../tests/support/mod.rs"]

@@ -18,6 +18,7 @@ mod notify;
 mod one_shot;
 mod resident;
 mod shared;
+mod tally;
 mod types;
 mod watcher;
 

@@ -109,11 +109,24 @@ pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
     for_each_channel(check);
 }
 
+/// Enough to open the lock, once the process has its barrier. The first call asks for that.
+pub fn read_from_two_threads<T: Send + Sync>(lock: &RwLock<T>) {
+    let read = |reads| (0..reads).for_each(|_| drop(lock.try_read()));
+    std::thread::scope(|scope| scope.spawn(|| read(256)).join().unwrap());
+    read(2560);
+}
+
 fn for_each_held_shared_lock(check: impl Fn(Take, Take)) {
     let lock = leak(Arc::new(RwLock::new(())));
     check(
         leak(move || lock.clone().read_owned().map(erase).boxed()),
         leak(move || lock.write().map(erase).boxed()),
+    );
+    let open = leak(RwLock::new(()));
+    read_from_two_threads(open);
+    check(
+        leak(move || open.read().map(erase).boxed()),
+        leak(move || open.write().map(erase).boxed()),
     );
     let semaphore = leak(Arc::new(Semaphore::new(100)));
     check(

@@ -15,21 +15,12 @@ use super::rooms::MOST_ROOMS;
 use super::streak::{PRICE, Streak};
 use super::{RawLock, admit_residents_at_once};
 use crate::algorithm::resident::{Enter, Entry};
-use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, OMITS_BARRIER};
 use crate::sync::support::{self, BLOCKED, Task};
+use crate::sync::tests::barriers::{await_barrier, elsewhere};
 use crate::sync::wait::{Line, Resource, Waiter};
 use crate::trace::Site;
 use crate::{Mutex, MutexGuard, RwLock};
-
-fn await_barrier() {
-    let started = Instant::now();
-    barrier::ask();
-    while !barrier::is_ready() {
-        assert!(started.elapsed() < BLOCKED, "this system has no barrier");
-        thread::yield_now();
-    }
-}
 
 fn new_lock() -> RawLock {
     await_barrier();
@@ -49,11 +40,6 @@ fn has_resident(lock: &RawLock) -> bool {
 fn wins_to_move_in(lock: &RawLock) -> u32 {
     let moves_in = |_: &u32| (pass_through(lock), has_resident(lock)).1;
     (1..5_000_000).find(moves_in).unwrap()
-}
-
-/// Gives the result, and the number of barriers that it took.
-fn elsewhere<T: Send>(work: impl FnOnce() -> T + Send) -> (T, usize) {
-    thread::scope(|scope| scope.spawn(|| (work(), BARRIERS.get())).join().unwrap())
 }
 
 /// Makes this thread the resident of whatever `take` takes.

@@ -1,4 +1,4 @@
-//! The read-write lock: each write is one election, and readers are counted.
+//! The read-write lock: each write is one election, and readers are counted or keep tallies.
 
 mod future;
 mod guard;
@@ -8,6 +8,14 @@ mod raw;
 mod streak;
 mod tallies;
 
+#[cfg(all(
+    test,
+    feature = "resident",
+    any(target_os = "linux", windows),
+    not(async_tas_loom)
+))]
+mod tests;
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -15,7 +23,7 @@ pub use future::{Read, ReadOwned, Write, WriteOwned};
 pub use guard::{RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard};
 pub use owned::{OwnedRwLockMappedWriteGuard, OwnedRwLockReadGuard, OwnedRwLockWriteGuard};
 use raw::{MAX_READERS, RawRwLock};
-#[cfg(async_tas_loom)]
+#[cfg(any(test, async_tas_loom))]
 pub use streak::open_for_readers_at_once;
 
 use super::guard::{TryLockError, debug_lock};
@@ -25,9 +33,20 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 /// An async read-write lock with the interface of `tokio::sync::RwLock`, on any executor.
 ///
 /// Writers elect as a [`Mutex`](crate::Mutex)'s callers do, and can become its
-/// [resident](crate::Mutex#residents), whom any reader evicts. Readers are an atomic count. A panic in
+/// [resident](crate::Mutex#residents), whom readers evict. A panic in
 /// a holder releases the lock, and does not poison it. A writer's release happens before every later
 /// grant, and a reader's before the next writer's.
+///
+/// # Readers
+///
+/// At first readers are an atomic count. With the feature `resident`, 2,048 reads from several threads
+/// with no write between them *open* the lock: each thread then keeps a tally of its own, with loads and
+/// stores alone, and reads scale with the cores. That allocates 640 bytes, and 128 for each thread. The
+/// next write closes the lock with the barrier that evicts a resident, which takes some microseconds. Owned
+/// guards are always counted, and so are all readers of a lock made by
+/// [`with_max_readers`](Self::with_max_readers).
+///
+/// No method may be called from a signal handler.
 ///
 /// # Fairness
 ///

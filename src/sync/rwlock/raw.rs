@@ -4,7 +4,7 @@
 //! reads the count. All four accesses are `SeqCst`, so at least one sees the other, and backs out. To
 //! back out is a release like any other, since a waiter's look may have seen the attempt.
 //!
-//! A writer may be the resident, who closes no door and has no fence. So a reader evicts it as a
+//! A writer may be the resident, who closes no door and has no fence. So a counted reader evicts it as a
 //! rival does, after it has joined the count. A resident that reads no notice thus shares the lock
 //! only with readers who came before its admission, and it sees those in the count.
 //!
@@ -35,7 +35,7 @@ pub(super) struct RawRwLock {
     writers: RawLock,
     /// The counted readers, and [`TALLIES`]. To change it is counting: there is no one winner among readers.
     count: AtomicU32,
-    streak: Streak,
+    pub(super) streak: Streak,
     pub(super) max_readers: u32,
 }
 

@@ -35,6 +35,8 @@ pub(super) struct Tallies {
 struct Table {
     seats: [Seat; SEATS],
     next: LazyBox<Aligned>,
+    /// The thread that makes the next table, or 0.
+    builder: AtomicUsize,
 }
 
 #[repr(align(128))]
@@ -53,6 +55,12 @@ struct Tally {
     left: AtomicU64,
 }
 
+/// Housekeeping: this shares out memory, and has no say in who holds the lock. A loser writes nothing.
+fn claim(owner: &AtomicUsize, thread: usize) -> Result<usize, usize> {
+    let take = |owner| (owner == 0).then_some(thread);
+    owner.fetch_update(Ordering::Relaxed, Ordering::Relaxed, take)
+}
+
 impl Table {
     fn new() -> Self {
         let seat = |_| Seat {
@@ -62,6 +70,7 @@ impl Table {
         Self {
             seats: std::array::from_fn(seat),
             next: LazyBox::new(),
+            builder: AtomicUsize::new(0),
         }
     }
 
@@ -101,23 +110,25 @@ impl Tallies {
         }
     }
 
-    /// Gives this thread a tally for its next read, if it has a seat left. The seat is taken first, so
-    /// an allocator that reads this lock does not come back here without end.
+    /// Gives this thread a tally for its next read, if it has a seat left. Each allocation is claimed first,
+    /// so an allocator that reads this lock does not come back here without end.
     pub(super) fn take_a_seat(&self) {
-        let (thread, mut table) = (shim::this_thread(), &self.first);
-        for depth in 0..TABLES {
+        let (thread, mut table, mut depth) = (shim::this_thread(), &self.first, 0);
+        loop {
             let seat = table.seat(thread, depth);
-            let take = |owner| (owner == 0).then_some(thread);
-            // Housekeeping: this shares out memory, and has no say in who holds the lock.
-            match (seat.owner).fetch_update(Ordering::Relaxed, Ordering::Relaxed, take) {
-                Ok(_) => _ = seat.tally.get_or_make(Tally::default),
-                Err(owner) if owner != thread && depth + 1 < TABLES => {
-                    table = &table.next.get_or_make(|| Aligned(Table::new())).0;
-                    continue;
+            match claim(&seat.owner, thread) {
+                Ok(_) => {
+                    seat.tally.get_or_make(Tally::default);
+                    return;
                 }
+                Err(owner) if owner == thread || depth + 1 == TABLES => return,
                 Err(_) => {}
             }
-            return;
+            if claim(&table.builder, thread).is_ok() {
+                table.next.get_or_make(|| Aligned(Table::new()));
+            }
+            let Some(next) = table.next.get() else { return };
+            (table, depth) = (&next.0, depth + 1);
         }
     }
 

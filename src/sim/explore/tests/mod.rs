@@ -2,6 +2,7 @@
 //! `tests/explore.rs`.
 
 mod blocks;
+mod buffer;
 mod comb;
 mod consensus;
 mod faults;
@@ -10,6 +11,7 @@ mod lock;
 mod reduction;
 mod resident;
 mod rigged;
+mod tally;
 mod traps;
 
 use super::rules::{Explorable, Model};

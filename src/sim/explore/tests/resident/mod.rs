@@ -2,65 +2,21 @@
 //!
 //! - **The election is rigged.** Whoever opens the door says who may win, in every way. That covers
 //!   all that an election with one winner can do, and the losers may be as slow as they like.
-//! - **Stores to `INSIDE` are late.** Each lands after one or more of its thread's loads, but before
-//!   its next store or fence, and is marked as buffered until then. A barrier waits for the marks.
+//! - **Stores to `INSIDE` are [late](super::buffer).**
 //! - **A guard can be sent away.** Thread 0 may give its guard to a courier, who unlocks.
 //!
 //! Readers, and whether a refusal had a cause, are left to `tests/loom/resident.rs`.
 
 mod program;
-mod thread;
 mod trial;
 
-use super::{Model, fails, holds, model};
+use super::buffer::{Caller, TWO_INSIDE, lock_model};
+use super::{Model, fails, holds};
 use crate::algorithm::resident::LET;
-use crate::machine::{Access, Coins, Machine, Word};
-use crate::sim::claims::{Progress, Standing, count, require};
+use crate::machine::Word;
 use crate::sim::explore::search;
-use program::{End, Task};
-use thread::Thread;
+use program::{Locker, Task};
 use trial::{Fault, ROOMS, Trial};
-
-const TWO_INSIDE: &str = "two callers held the lock";
-
-/// A thread, and perhaps the courier that it has sent. Coins choose which takes each step.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-struct Caller {
-    running: Thread,
-    other: Option<Thread>,
-}
-
-impl Machine for Caller {
-    type Shape = Trial;
-    type Output = End;
-
-    fn access(&self, trial: &Trial) -> Access {
-        self.running.access(trial)
-    }
-
-    fn advance(&mut self, trial: &Trial, seen: Word, coins: &mut impl Coins) -> Option<End> {
-        let thread = &mut self.running;
-        let may_send =
-            trial.has_courier && thread.program.me == 0 && thread.program.task == Task::Mark;
-        match thread.advance(trial, seen, coins) {
-            Some(End::Stopped) if self.other.is_some() => self.running = self.other.take()?,
-            Some(end) => return Some(end),
-            None if may_send && self.other.is_none() && coins.flip() => {
-                self.other = Some(Thread::new(trial.threads, Task::Unmark, 0));
-                thread.program.task = Task::Idle;
-            }
-            None => {}
-        }
-        if let Some(other) = self.other.as_mut().filter(|_| coins.flip()) {
-            std::mem::swap(&mut self.running, other);
-        }
-        None
-    }
-}
-
-fn one_holder(threads: &[Standing<End>]) -> Result<(), &'static str> {
-    require(count(threads, End::SecondHolder) == 0, TWO_INSIDE)
-}
 
 impl Trial {
     const PAIR: Self = Self {
@@ -70,16 +26,11 @@ impl Trial {
         fault: None,
     };
 
-    /// A lost wake-up shows as a waiter that can never finish.
-    fn check(self, verdict: impl FnOnce(Model<'_, Caller>)) {
-        let start = |me: usize, _: &mut _| Caller {
-            running: Thread::new(me as Word, Task::Idle, self.admissions[me]),
-            other: None,
+    fn check(self, verdict: impl FnOnce(Model<'_, Caller<Locker>>)) {
+        let start = |me: usize, _: &mut _| {
+            Caller::new(Locker::new(me as Word, Task::Idle, self.admissions[me]))
         };
-        verdict(Model {
-            progress: Progress::Together,
-            ..model(self, self.threads as usize, one_holder, &start)
-        });
+        verdict(lock_model(self, self.threads, &start));
     }
 
     fn holds(self, name: &str) {

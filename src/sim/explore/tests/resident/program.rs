@@ -1,8 +1,9 @@
 //! What a thread does with the lock, step by step, around the resident's real machines.
 
-use super::trial::{ASLEEP, CLOSED, DOOR, Fault, HELD, Trial, WHICH, read, write};
-use crate::algorithm::resident::{Enter, Entry, Leave, Letting, Pass};
-use crate::machine::{Access, Coins, Machine, Word};
+use super::trial::{ASLEEP, CLOSED, DOOR, Fault, HELD, Trial, WHICH, is_store_to};
+use crate::algorithm::resident::{Enter, Entry, INSIDE, Leave, Letting, NOTICE, Pass};
+use crate::machine::{Access, Coins, Machine, Op, Word};
+use crate::sim::explore::tests::buffer::{End, Program, read, write};
 
 /// A call that is on its way to the election.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -57,21 +58,33 @@ pub(super) enum Task {
     Sleep,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum End {
-    Stopped,
-    SecondHolder,
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Program {
-    pub(super) me: Word,
-    pub(super) task: Task,
-    pub(super) admissions: u8,
+pub(super) struct Locker {
+    me: Word,
+    task: Task,
+    admissions: u8,
 }
 
-impl Program {
-    pub(super) fn wanted(&self, trial: &Trial) -> Access {
+impl Program for Locker {
+    type Trial = Trial;
+
+    fn threads(trial: &Trial) -> Word {
+        trial.threads + Word::from(trial.has_courier)
+    }
+
+    fn is_late(access: Access) -> bool {
+        is_store_to(INSIDE, access)
+    }
+
+    fn makes_barrier(trial: &Trial, access: Access) -> bool {
+        is_store_to(NOTICE, access) && access.op == Op::Write(1) && !trial.has(Fault::NoBarrier)
+    }
+
+    fn me(&self) -> Word {
+        self.me
+    }
+
+    fn wanted(&self, trial: &Trial) -> Access {
         match &self.task {
             Task::Idle | Task::Gate(_) | Task::Won(_) | Task::Unlock | Task::LookForRoom(_) => {
                 read(WHICH)
@@ -90,6 +103,34 @@ impl Program {
             Task::Wake => write(ASLEEP, 0),
             Task::Join => write(ASLEEP, 1),
             Task::Tell | Task::Sleep => read(ASLEEP),
+        }
+    }
+
+    fn step(&mut self, trial: &Trial, seen: Word, coins: &mut impl Coins) -> Result<(), End> {
+        self.task = self.next(trial, seen, coins)?;
+        Ok(())
+    }
+
+    fn is_fenced(&self, trial: &Trial) -> bool {
+        match self.task {
+            Task::Tell => !trial.has(Fault::NoFenceOnLeaving),
+            task => task == Task::Idle,
+        }
+    }
+
+    fn send_guard(&self, trial: &Trial) -> Option<(Self, Self)> {
+        let courier = Self::new(trial.threads, Task::Unmark, 0);
+        let may_send = trial.has_courier && self.me == 0 && self.task == Task::Unmark;
+        may_send.then(|| (Self::new(0, Task::Idle, self.admissions), courier))
+    }
+}
+
+impl Locker {
+    pub(super) fn new(me: Word, task: Task, admissions: u8) -> Self {
+        Self {
+            me,
+            task,
+            admissions,
         }
     }
 
@@ -132,12 +173,7 @@ impl Program {
         })
     }
 
-    pub(super) fn next(
-        &mut self,
-        trial: &Trial,
-        seen: Word,
-        coins: &mut impl Coins,
-    ) -> Result<Task, End> {
+    fn next(&mut self, trial: &Trial, seen: Word, coins: &mut impl Coins) -> Result<Task, End> {
         Ok(match self.task {
             Task::Idle => self.begin(trial, seen, coins)?,
             Task::Enter(mut enter) => match enter.advance(&(), seen, coins) {

@@ -2,6 +2,7 @@
 
 use crate::algorithm::resident::LET;
 use crate::machine::{Access, Machine, Op, Register, Word};
+use crate::sim::explore::tests::buffer::{FREE, write};
 
 /// [`CLOSED`], or twice the number of the thread that may win.
 pub(super) const DOOR: Register = 0;
@@ -9,8 +10,7 @@ pub(super) const DOOR: Register = 0;
 pub(super) const WHICH: Register = 1;
 pub(super) const HELD: Register = 2;
 pub(super) const ASLEEP: Register = 3;
-pub(super) const BUFFERED: Register = 4;
-pub(super) const ROOMS: Register = BUFFERED + 4;
+pub(super) const ROOMS: Register = FREE;
 
 pub(super) const CLOSED: Word = 1;
 
@@ -36,14 +36,6 @@ pub(super) struct Trial {
     pub(super) admissions: [u8; 3],
     pub(super) has_courier: bool,
     pub(super) fault: Option<Fault>,
-}
-
-pub(super) fn read(register: Register) -> Access {
-    Access::new(register, Op::Read)
-}
-
-pub(super) fn write(register: Register, value: Word) -> Access {
-    Access::new(register, Op::Write(value))
 }
 
 impl Trial {

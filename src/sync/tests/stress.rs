@@ -1,7 +1,7 @@
 //! More threads than cores, with timeouts and aborts.
 //!
 //! Each workload runs as it ships, and [jostled](crate::memory::jostle) until Comb has been well
-//! used. The locks also run with a new resident at every chance, until many have been evicted.
+//! used. The locks also run with a new resident or an opening at every chance, until there have been many barriers.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -14,11 +14,11 @@ use tokio::runtime::{Builder, Runtime};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::timeout;
 
-use super::lock::admit_residents_at_once;
-use super::support;
-use super::support::effort;
 use crate::memory::barrier;
 use crate::memory::jostle::{BARRIERS, COMB_STORES};
+use crate::sync::lock::admit_residents_at_once;
+use crate::sync::rwlock::open_for_readers_at_once;
+use crate::sync::support::{self, effort};
 use crate::{Election, Mutex, Names, OnceCell, RwLock, Semaphore, SingleFlight};
 
 const TASKS: usize = 24;
@@ -32,12 +32,17 @@ fn run_once(runtime: &Runtime, work: impl Future<Output = ()>) {
     runtime.block_on(watchdog).expect("a wake-up was lost");
 }
 
+fn take_every_chance() {
+    admit_residents_at_once();
+    open_for_readers_at_once();
+}
+
 fn stress_lock(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut SmallRng)) {
     stress_until(plain_runs, enough, &workload);
     let (evictions, mut rng) = (Arc::new(AtomicUsize::new(0)), support::rng());
     let count = evictions.clone();
     let mut builder = Builder::new_multi_thread();
-    builder.on_thread_start(admit_residents_at_once);
+    builder.on_thread_start(take_every_chance);
     builder.on_thread_park(move || _ = count.fetch_add(BARRIERS.take(), Relaxed));
     let runtime = builder.worker_threads(8).enable_time().build().unwrap();
     for _ in 0..10_000 {
@@ -46,7 +51,7 @@ fn stress_lock(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut Sma
             return;
         }
     }
-    panic!("hardly any resident was evicted");
+    panic!("there was hardly any barrier");
 }
 
 /// Jostles until Comb's registers have had `enough` stores.
@@ -60,7 +65,7 @@ fn stress_until(plain_runs: usize, enough: usize, workload: impl AsyncFn(&mut Sm
     let comb_stores = Arc::new(AtomicUsize::new(0));
     let count = comb_stores.clone();
     builder.on_thread_start(move || {
-        admit_residents_at_once();
+        take_every_chance();
         COMB_STORES.set(Some(count.clone()));
     });
     let jostled = builder.build().unwrap();
@@ -260,7 +265,7 @@ fn election_has_one_leader_that_all_follow() {
 #[test]
 fn writer_excludes_readers_and_writers() {
     stress_lock(150, 1000, async |rng| {
-        let most = [1, 3, 1000][rng.random_range(0..3)];
+        let most = [1, 3, u32::MAX >> 3][rng.random_range(0..3)];
         let lock = RwLock::with_max_readers([0, 0], most);
         let shared = Arc::new((lock, AtomicUsize::new(0), AtomicUsize::new(0)));
         crowd(rng, |mut rng| {
