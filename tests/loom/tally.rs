@@ -31,7 +31,7 @@ fn tallied_reader_and_writer_exclude_each_other_and_lose_no_wake_up() {
 /// While the reader is anywhere in a call, the lock is closed, opened and closed again.
 #[test]
 fn stale_reader_cannot_disturb_a_later_term() {
-    let results = explore(3, || {
+    let results = explore(5, || {
         let lock = lock();
         let [_, writes] = race(&lock, |lock, i| {
             let read = || lock.try_read().map_or(0, |data| data.read());
@@ -69,26 +69,29 @@ fn tallied_guard_that_is_dropped_on_another_thread_wakes_the_writer() {
 /// The lock is still draining when another read opens it again.
 #[test]
 fn writer_is_woken_though_the_lock_opens_under_it() {
-    let results = explore(2, || {
+    let results = explore(3, || {
         let lock = lock();
         let held = lock.try_read().unwrap();
         assert!(lock.try_write().is_err());
         let shared = lock.clone();
         let writer = thread::spawn(move || block_on(shared.write()).add());
-        let seen = lock.try_read().map(|data| data.read());
+        let seen = lock.try_read().unwrap().read();
         drop(held);
-        (seen.is_ok(), writer.join().unwrap())
+        [seen, writer.join().unwrap()]
     });
-    assert_eq!(results, [(false, 1), (true, 1)].into());
+    assert_eq!(results, [[0, 1]].into());
 }
 
 /// The writer moves in whenever it backs out, and its unlock may then tell nobody.
 #[test]
 fn resident_writer_closes_the_lock_and_loses_no_wake_up() {
-    let results = explore(2, || {
+    let results = explore(3, || {
         admit_residents_at_once();
         race(&lock(), |lock, i| match i {
-            0 => block_on(lock.read()).read() + block_on(lock.write()).add(),
+            0 => {
+                let seen = block_on(lock.read()).read();
+                seen + block_on(lock.write()).add()
+            }
             _ => (0..2).fold(0, |_, _| lock.try_write().map_or(0, |data| data.add())),
         })
     });

@@ -105,6 +105,12 @@ fn notification() -> Take {
 /// Gives a way to take a small part of one thing, and a way to take all of it.
 pub fn for_each_shared_lock(check: impl Fn(Take, Take)) {
     for_each_held_shared_lock(&check);
+    let open = leak(RwLock::new(()));
+    read_from_two_threads(open);
+    check(
+        leak(move || open.read().map(erase).boxed()),
+        leak(move || open.write().map(erase).boxed()),
+    );
     #[cfg(feature = "tokio")]
     for_each_channel(check);
 }
@@ -121,12 +127,6 @@ fn for_each_held_shared_lock(check: impl Fn(Take, Take)) {
     check(
         leak(move || lock.clone().read_owned().map(erase).boxed()),
         leak(move || lock.write().map(erase).boxed()),
-    );
-    let open = leak(RwLock::new(()));
-    read_from_two_threads(open);
-    check(
-        leak(move || open.read().map(erase).boxed()),
-        leak(move || open.write().map(erase).boxed()),
     );
     let semaphore = leak(Arc::new(Semaphore::new(100)));
     check(

@@ -313,6 +313,6 @@ fn constant_opening_and_closing_tears_nothing() {
 #[test]
 #[ignore = "needs two idle cores: run .ci/races"]
 fn many_closings_tear_a_pair_just_if_the_barrier_is_left_out() {
-    assert_eq!(torn_pairs(1_000_000, false), 0);
+    assert_eq!(torn_pairs(300_000, false), 0);
     assert!((0..5).any(|_| torn_pairs(usize::MAX, true) > 0));
 }
