@@ -7,6 +7,7 @@ mod bars;
 mod busy;
 mod channels;
 mod eviction;
+mod readers;
 mod rescue;
 mod scale;
 mod shared_waits;
@@ -128,6 +129,9 @@ fn main() {
     }
     if wanted("shared waits") {
         shared_waits::print();
+    }
+    if wanted("readers") {
+        readers::print();
     }
     if wanted("channels") {
         channels::print();

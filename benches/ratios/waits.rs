@@ -123,7 +123,7 @@ pub fn print() {
     let (mut longest, mut bands) = (Vec::new(), Vec::new());
     for (section, awaits, grant_bar, tail_bar) in [
         ("short section", false, 0.5, 5.0),
-        ("await inside", true, 1.1, 3.0),
+        ("await inside", true, 1.0, 3.0),
     ] {
         for tasks in TASKS {
             let all = measure(tasks, awaits);

@@ -151,7 +151,7 @@ pub fn rows() -> Vec<Row> {
         let row = Row::new(name, count_in_bursts::<Ours>(burst));
         rows.push(row.against("tokio", Some(1.0), count_in_bursts::<Tokio>(burst)));
     }
-    for (section, awaits, bar) in [("short section", false, 0.5), ("await inside", true, 1.1)] {
+    for (section, awaits, bar) in [("short section", false, 0.5), ("await inside", true, 1.0)] {
         for tasks in TASKS {
             rows.push(against_all!(
                 format!("lock from {tasks} tasks, {section}"),

@@ -6,6 +6,7 @@ mod names;
 mod notify;
 mod once;
 pub mod reads;
+mod service;
 pub mod shared;
 pub mod tas;
 
@@ -66,6 +67,7 @@ pub fn rows() -> Vec<Row> {
         flight::rows(),
         names::rows(),
         notify::rows(),
+        service::rows(),
     ]
     .into_iter()
     .flatten()

@@ -113,7 +113,7 @@ pub fn rows() -> Vec<Row> {
             false
         ),
     ];
-    for (section, awaits, bar) in [("short section", false, 0.7), ("await inside", true, 1.1)] {
+    for (section, awaits, bar) in [("short section", false, 0.7), ("await inside", true, 1.0)] {
         let name = format!("RwLock: 64 tasks, 95% reads, {section}");
         rows.push(row!(name, bar, RwLock<u64>, 64, Writes::Some, awaits));
         let name = format!("Semaphore: 64 tasks on 8 permits, {section}");
