@@ -113,57 +113,71 @@ impl RawRwLock {
     #[inline(always)]
     pub(super) fn try_read(&self) -> Option<Way> {
         let count = self.count();
-        if let Some(tallies) = self.tallies(count) {
-            return match tallies.enter() {
-                Some(true) => Some(Way::Tallied),
-                entry => self.join_beside(tallies, entry.is_some()),
-            };
+        if let Some(holds) = self.join_if_plain(count) {
+            return holds.then(|| self.note_read()).map(|()| Way::Counted);
         }
-        self.join(count).then_some(())?;
-        self.note_read();
-        Some(Way::Counted)
+        seldom();
+        match self.tallies(count).and_then(Tallies::enter) {
+            Some(true) => Some(Way::Tallied),
+            entry => self.join_at_last(entry.is_some()),
+        }
     }
 
     /// For a guard that has no room to say how it came in.
     #[inline]
     pub(super) fn try_read_counted(&self) -> Option<()> {
-        self.join(self.count()).then_some(())
+        let holds = self.join_if_plain(self.count());
+        holds.unwrap_or_else(|| self.join()).then_some(())
     }
 
-    /// Makes the caller a counted reader, starting from a `count` that it has just read.
+    /// One comparison rules out tallies, a full lock and its last place.
     #[inline(always)]
-    fn join(&self, mut count: u32) -> bool {
-        let has_room = |count: u32| count & !TALLIES < self.max_readers;
+    fn join_if_plain(&self, count: u32) -> Option<bool> {
+        (count + 1 < self.max_readers).then(|| self.join_from(count, false))?
+    }
+
+    /// Makes the caller a counted reader, and says whether it holds the lock.
+    #[inline(never)]
+    fn join(&self) -> bool {
         loop {
-            if !(has_room(count) && self.writers.is_open()) {
+            let count = self.count();
+            let Some(room @ 1..) = self.max_readers.checked_sub(count & !TALLIES) else {
                 return false;
+            };
+            if let Some(holds) = self.join_from(count, room == 1) {
+                return holds;
             }
-            match (self.count).compare_exchange_weak(count, count + 1, SeqCst, SeqCst) {
-                Ok(_) => break,
-                Err(newer) => count = newer,
-            }
-            seldom();
         }
+    }
+
+    /// `None` if that is no longer the `count`.
+    #[inline(always)]
+    fn join_from(&self, count: u32, is_last_place: bool) -> Option<bool> {
+        if !self.writers.is_open() {
+            return Some(false);
+        }
+        (self.count)
+            .compare_exchange(count, count + 1, SeqCst, SeqCst)
+            .ok()?;
         after_register_store();
         // A writer that has downgraded since the count was read may have taken the last place too.
-        let fits = || has_room(count + 1) || self.count() & !TALLIES <= self.max_readers;
+        let fits = || !is_last_place || self.count() & !TALLIES <= self.max_readers;
         let holds = self.writers.is_free() && fits();
         if !holds {
             self.back_out_of_reading();
         }
-        holds
+        Some(holds)
     }
 
-    #[cold]
     #[inline(never)]
-    fn join_beside(&self, tallies: &Tallies, must_leave: bool) -> Option<Way> {
+    fn join_at_last(&self, must_leave: bool) -> Option<Way> {
         if must_leave {
             self.end_tallied_reading();
         }
-        self.join(self.count()).then_some(())?;
-        match tallies.is_open() {
-            true => tallies.take_a_seat(),
-            false => self.note_read(),
+        self.join().then_some(())?;
+        match self.tallies(self.count()).filter(|it| it.is_open()) {
+            Some(tallies) => tallies.take_a_seat(),
+            None => self.note_read(),
         }
         Some(Way::Counted)
     }
