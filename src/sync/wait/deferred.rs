@@ -112,7 +112,7 @@ impl Deferred {
         self.first.is_none() && self.more.is_none()
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn run(&mut self, line: &Arc<Shared>) {
         if !self.is_empty() {
             let _delivery = self.is_counted.then(|| line.alarms.delivery());

@@ -84,7 +84,7 @@ fn try_to_pass<G>(
 /// A caller's reference to a resource, and how much of it the caller wants.
 pub(in crate::sync) trait Handle: Deref<Target: Resource> {
     /// A caller that wants none is never kept waiting.
-    #[inline(always)]
+    #[inline]
     fn demand(&self) -> usize {
         1
     }
@@ -99,14 +99,14 @@ pub(in crate::sync) struct Many<H>(pub(in crate::sync) H, pub(in crate::sync) us
 impl<H: Deref> Deref for Many<H> {
     type Target = H::Target;
 
-    #[inline(always)]
+    #[inline]
     fn deref(&self) -> &H::Target {
         &self.0
     }
 }
 
 impl<H: Handle> Handle for Many<H> {
-    #[inline(always)]
+    #[inline]
     fn demand(&self) -> usize {
         self.1
     }

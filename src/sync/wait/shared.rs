@@ -148,7 +148,7 @@ impl Shared {
     }
 
     /// The same for a change that needs no review of the alarm while the line stays occupied.
-    #[inline(always)]
+    #[inline]
     pub(super) fn make<R>(
         self: &Arc<Self>,
         look: Option<Look<'_>>,
@@ -224,7 +224,7 @@ impl Shared {
 
     /// Has a waiter `take` its units if the rules allow, and leave the line in the same change. The caller
     /// must then run what is `deferred`, and drop `task` after that.
-    #[inline(always)]
+    #[inline]
     pub(super) fn claim<G>(
         &self,
         (ticket, is_in_a_round): (Ticket, bool),
@@ -270,7 +270,7 @@ impl Shared {
     }
 
     /// Makes a change unless it would have to be a note. The caller must then run what is `deferred`.
-    #[inline(always)]
+    #[inline]
     pub(super) fn try_make<R>(
         &self,
         look: Option<Look<'_>>,

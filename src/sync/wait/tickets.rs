@@ -50,7 +50,7 @@ impl<V> Default for TicketMap<V> {
     }
 }
 
-#[inline(always)]
+#[inline]
 fn filled<V>((ticket, value): &Place<V>) -> Option<(Ticket, &V)> {
     Some((*ticket, value.as_deref()?))
 }
@@ -61,7 +61,7 @@ impl<V> TicketMap<V> {
         self.len
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn oldest(&self) -> Option<(Ticket, &V)> {
         filled(&self.first)
     }
@@ -73,19 +73,19 @@ impl<V> TicketMap<V> {
         all.into_iter().flatten().max_by_key(|it| it.0)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(super) fn has_newer(&self, ticket: Ticket) -> bool {
         ticket < self.highest && self.newest().is_some_and(|it| ticket < it.0)
     }
 
     /// Adds a ticket that is not here.
-    #[inline(always)]
+    #[inline]
     pub(super) fn insert(&mut self, ticket: Ticket, value: V) {
         *self.add(ticket) = Some(ManuallyDrop::new(value));
     }
 
     /// Gives the gap that the caller must fill. A value that is built there does not pass through the stack.
-    #[inline(always)]
+    #[inline]
     fn add(&mut self, ticket: Ticket) -> &mut Slot<V> {
         self.len += 1;
         if self.len == 1 {
@@ -99,7 +99,7 @@ impl<V> TicketMap<V> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn add_at(&mut self, index: usize, ticket: Ticket) -> &mut Slot<V> {
         match index < self.row.len() {
             true => self.row.push_front((ticket, None)),
@@ -165,7 +165,7 @@ impl<V> TicketMap<V> {
     }
 
     /// Removes a value whose destructor has nothing left to do.
-    #[inline(always)]
+    #[inline]
     pub(super) fn forget(&mut self, ticket: Ticket) {
         match self.first.0 == ticket && self.len > 0 {
             true => {
@@ -195,7 +195,7 @@ impl<V> TicketMap<V> {
         Some(ManuallyDrop::into_inner(value))
     }
 
-    #[inline(always)]
+    #[inline]
     fn close_gap(&mut self, ticket: Ticket) {
         self.len -= 1;
         if self.len < self.tidy_below || ticket != self.first.0 {

@@ -158,7 +158,7 @@ impl<H: Handle> Waiter<H> {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn end<G, O>(&mut self, grant: G, hold: impl FnOnce(H, G) -> O) -> Poll<O> {
         match self.handle.take() {
             Some(handle) => Poll::Ready(hold(handle, grant)),

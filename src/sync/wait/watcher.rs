@@ -88,7 +88,7 @@ impl Alarms {
     }
 
     /// Whether there is nothing to [`arrange`]. A line that `is_fresh` may be on a paused clock by now.
-    #[inline(always)]
+    #[inline]
     pub(super) fn have(&self, alarm: Option<Alarm>, is_fresh: bool) -> bool {
         let keeper = self.keeper.load(Relaxed);
         alarm.map_or(keeper != PAUSED_RUNTIME, |alarm| {

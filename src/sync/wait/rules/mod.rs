@@ -122,7 +122,7 @@ impl<H: Host> Entry<H> {
     }
 
     /// Leaves one that is awake as it is.
-    #[inline(always)]
+    #[inline]
     fn wake(&mut self, since: Micros, host: &mut H) {
         if self.is_asleep() {
             (self.turn(State::Awake { since }).into_iter()).for_each(|waker| host.wake(waker));
@@ -227,12 +227,12 @@ impl<H: Host> Queue<H> {
     }
 
     /// Whether it may take what there is, however little the last look has missed.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_first_admitted(&self, ticket: Ticket) -> bool {
         self.admitted.oldest().is_some_and(|it| it.0 == ticket)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_admitted(&mut self, ticket: Ticket) -> bool {
         self.kept <= self.free && self.admitted.get_mut(ticket).is_some()
     }
@@ -259,7 +259,7 @@ impl<H: Host> Queue<H> {
 
     /// For a waiter that is polled, and is able to act on the verdict. It may know that it `is_in_a_round`
     /// still.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn poll(&mut self, ticket: Ticket, is_in_a_round: bool, host: &mut H) -> Verdict {
         match self.is_admitted(ticket) {
             true => Verdict::Take,

@@ -103,7 +103,7 @@ impl<H: Host> Queue<H> {
     }
 
     /// Whether someone might be served if the head were parked and skipped.
-    #[inline(always)]
+    #[inline]
     fn is_blocked(&self) -> bool {
         let is_in_the_way = self.kept > 0 || self.free >= self.least || self.ticks.can_stall;
         self.ticks.has_knock || (self.least < u64::MAX && is_in_the_way)
@@ -123,7 +123,7 @@ impl<H: Host> Queue<H> {
     }
 
     /// The tick that the driver must see to, after each change. It may want one `anyway`.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn alarm(&mut self, anyway: bool) -> Option<Alarm> {
         if !(anyway || self.is_blocked()) {
             return None;

@@ -88,7 +88,7 @@ impl Tally {
     }
 
     /// Begins each request. Ends the generations before its own, and says whether that is not over itself.
-    #[inline(always)]
+    #[inline]
     fn begin(&self, generation: u64, state: &mut State, host: &mut Deferred) -> bool {
         if self.lone.load(Relaxed) != 0 {
             self.put_lone_back(state, host);
