@@ -158,12 +158,10 @@ impl<H: Handle> Waiter<H> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn end<G, O>(&mut self, grant: G, hold: impl FnOnce(H, G) -> O) -> Poll<O> {
-        match self.handle.take() {
-            Some(handle) => Poll::Ready(hold(handle, grant)),
-            None => Poll::Pending,
-        }
+        let held = self.handle.take().map(|handle| hold(handle, grant));
+        held.map_or(Poll::Pending, Poll::Ready)
     }
 
     /// This and the next are out of line, so that the rest of a poll is small enough to be inlined.
