@@ -130,7 +130,7 @@ fn main() {
     if wanted("shared waits") {
         shared_waits::print();
     }
-    if wanted("readers") {
+    if wanted("workers and writers") {
         readers::print();
     }
     if wanted("channels") {

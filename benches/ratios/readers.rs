@@ -10,12 +10,13 @@ use tokio::task::JoinSet;
 use crate::waits::{RUN, RUNS, percentile};
 use crate::work::in_tasks;
 use crate::work::reads::{NEVER, Setting, TASKS, calls};
-use crate::{SAMPLES, median, show};
+use crate::{median, show};
 
 type Ours = async_tas::RwLock<u64>;
 type Tokio = tokio::sync::RwLock<u64>;
 
-const READS_A_TASK: u64 = 20_000;
+/// The system can take some milliseconds to give a worker that has slept a core of its own.
+const READS_A_TASK: u64 = 200_000;
 
 /// In millions.
 fn reads_a_second<S: Setting>(runtime: &Runtime, setting: &Arc<S>) -> f64 {
@@ -32,7 +33,7 @@ fn print_gain<S: Setting>(name: &str, [one, two]: &[Runtime; 2], bar: &str) {
         [(one, &new), (two, &shared), (one, &shared)]
             .map(|(runtime, it)| reads_a_second(runtime, it))
     };
-    let samples: Vec<[f64; 3]> = (0..SAMPLES).map(sample).collect();
+    let samples: Vec<[f64; 3]> = (0..RUNS).map(sample).collect();
     let [alone, both, after] =
         [0, 1, 2].map(|at| median(samples.iter().map(|it| it[at]).collect()));
     let gains = [both / alone, both / after].map(|gain| format!("{gain:.2}"));

@@ -139,6 +139,7 @@ as_in_tokio! {
 fn objects_are_small() {
     assert!(size_of::<Tas>() <= 64);
     assert!(size_of::<Mutex<()>>() <= 64);
+    assert!(size_of::<async_tas::RwLock<()>>() <= 96);
     assert!(size_of::<OnceCell<u64>>() <= 72);
 }
 
