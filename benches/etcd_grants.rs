@@ -1,8 +1,8 @@
 //! The peer in `server.sh`: one etcd member that grants a lease and puts a key under it, over gRPC.
 //! It starts the member on loopback, and prints how many such pairs it served in a second.
 
-#[path = "../tests/servers/mod.rs"]
-mod servers;
+#[path = "../launchers/mod.rs"]
+mod launchers;
 
 use std::error::Error;
 use std::time::{Duration, Instant};
@@ -28,7 +28,7 @@ async fn grant_until(end: Instant, mut client: Client) -> Result<u32, etcd_clien
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn Error>> {
-    let member = servers::start_lone_etcd();
+    let member = launchers::start_lone_etcd();
     let connect = |_| Client::connect([member.url()], None);
     let clients = try_join_all((0..CONNECTIONS).map(connect)).await?;
     let start = Instant::now();

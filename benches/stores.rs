@@ -1,8 +1,8 @@
 //! Round trips and latency of each remote type, on a three-member etcd cluster and on nginx's
 //! WebDAV, beside the store's own best in the same run. It starts both on loopback.
 
-#[path = "../tests/servers/mod.rs"]
-mod servers;
+#[path = "../launchers/mod.rs"]
+mod launchers;
 
 use std::error::Error;
 use std::sync::Arc;
@@ -14,7 +14,7 @@ use etcd_client::{Client, Compare, CompareOp, Txn, TxnOp};
 use futures::future::try_join_all;
 use object_store::{ClientOptions, http::HttpBuilder};
 
-use servers::{EtcdCluster, start_nginx};
+use launchers::{EtcdCluster, start_nginx};
 
 const TURNS: usize = 201;
 const TTL: Duration = Duration::from_secs(60);

@@ -9,10 +9,10 @@ mod operating;
 mod sharing;
 mod site;
 
-#[path = "../support/seed.rs"]
+#[path = "../../../../launchers/mod.rs"]
+mod launchers;
+#[path = "../../../../tests/support/seed.rs"]
 #[allow(dead_code)]
 mod seed;
-#[path = "../servers/mod.rs"]
-mod servers;
-#[path = "../server/support/mod.rs"]
+#[path = "../support/mod.rs"]
 mod support;

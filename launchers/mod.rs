@@ -1,4 +1,5 @@
-//! Real servers for tests: child processes on free loopback ports, in temporary folders.
+//! Launches real servers and our own programs, for the members' tests and benchmarks: child processes
+//! on free loopback ports, in temporary folders.
 //!
 //! Dropping a server kills its processes and removes its files. Starting one blocks the thread.
 

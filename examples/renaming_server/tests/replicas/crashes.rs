@@ -5,7 +5,7 @@ use reqwest::Method;
 use serde_json::json;
 use tokio::task::JoinHandle;
 
-use crate::servers::{Gate, Held};
+use crate::launchers::{Gate, Held};
 use crate::site::{Site, assert_full, release, renew, take};
 use crate::support::{Churn, LONG_MS, Reply, Server, eventually, settled};
 

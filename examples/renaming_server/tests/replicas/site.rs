@@ -9,7 +9,7 @@ use base64::prelude::BASE64_STANDARD as BASE64;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::servers::EtcdCluster;
+use crate::launchers::EtcdCluster;
 use crate::support::{Api, Home, LONG_MS, Lease, Server, eventually, settled};
 
 pub const ROOT: &str = "async-tas/renaming-server/default/";

@@ -9,7 +9,7 @@ use tokio::io::{AsyncBufReadExt, BufReader, Lines};
 use tokio::process::{Child, ChildStdout, Command};
 use tokio::time::timeout;
 
-use crate::servers::{Gate, build_example, pid_of};
+use crate::launchers::{Gate, build_example, pid_of};
 use crate::support::{Home, LONG_MS, PATIENCE, Server};
 
 static CLIENT: LazyLock<PathBuf> = LazyLock::new(|| build_example("renaming_client"));

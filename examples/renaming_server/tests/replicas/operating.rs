@@ -4,7 +4,7 @@ use futures::future::join_all;
 use reqwest::Method;
 use serde_json::json;
 
-use crate::servers::{Gate, PASSWORD, SecureEtcd};
+use crate::launchers::{Gate, PASSWORD, SecureEtcd};
 use crate::site::{Site, release, renew, take};
 use crate::support::{Home, LONG_MS, Reply, eventually, pause, settled};
 

@@ -12,7 +12,7 @@ use tokio::process::{Child, Command};
 use tokio::time::timeout;
 
 use super::{Api, PATIENCE};
-use crate::servers::{build_example, pid_of};
+use crate::launchers::{build_example, pid_of};
 
 static SERVER: LazyLock<PathBuf> = LazyLock::new(|| build_example("renaming_server"));
 

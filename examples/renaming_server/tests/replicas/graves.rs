@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use serde_json::json;
 
-use crate::servers::Gate;
+use crate::launchers::Gate;
 use crate::site::{Site, assert_full, release, renew, take};
 use crate::support::{LONG_MS, Lease, Server, eventually, pause};
 

@@ -13,11 +13,12 @@ mod migration;
 mod restarts;
 mod retries;
 mod state_file;
-mod support;
 mod waiting;
 
-#[path = "../support/seed.rs"]
+#[path = "../../../../launchers/mod.rs"]
+mod launchers;
+#[path = "../../../../tests/support/seed.rs"]
 #[allow(dead_code)]
 mod seed;
-#[path = "../servers/mod.rs"]
-mod servers;
+#[path = "../support/mod.rs"]
+mod support;

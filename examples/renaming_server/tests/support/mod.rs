@@ -9,7 +9,7 @@ mod process;
 
 use std::time::{Duration, Instant};
 
-pub use crate::servers::PATIENCE;
+pub use crate::launchers::PATIENCE;
 pub use client::{Api, Lease, Reply, settled};
 pub use history::{Churn, Tenure, check};
 pub use process::{Home, Server};

@@ -7,7 +7,7 @@ use std::os::unix::process::ExitStatusExt;
 use futures::future::join_all;
 
 use crate::contender::{Contender, Site, run_once};
-use crate::servers::{BUCKET, start_moto, start_nginx};
+use crate::launchers::{BUCKET, start_moto, start_nginx};
 
 #[tokio::test]
 #[ignore = "needs servers: run .ci/servers"]

@@ -5,7 +5,7 @@ use tempfile::NamedTempFile;
 use tokio::process::Command;
 
 use crate::contender::{Contender, Site, run_once};
-use crate::servers::{bare_command, start_nginx};
+use crate::launchers::{bare_command, start_nginx};
 
 const SHORT: &str = "3s";
 /// The times between a term's warning, its end and the next term are fractions of this.

@@ -11,11 +11,11 @@ mod races;
 mod standby;
 
 mod contender;
-#[path = "../servers/mod.rs"]
-mod servers;
+#[path = "../../../../launchers/mod.rs"]
+mod launchers;
 
 use contender::{ELECTION, Site};
-use servers::{EtcdCluster, start_apache, start_moto, start_nginx};
+use launchers::{EtcdCluster, start_apache, start_moto, start_nginx};
 
 /// Makes a test on each store from each of these functions.
 macro_rules! on_each_store {

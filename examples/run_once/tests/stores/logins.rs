@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::contender::{Contender, Site};
-use crate::servers::{PASSWORD, SecureEtcd};
+use crate::launchers::{PASSWORD, SecureEtcd};
 
 const TLS: &str = "--etcd-ca ca.pem --etcd-cert client.pem --etcd-key client.key";
 

@@ -10,7 +10,7 @@ use object_store::aws::AmazonS3Builder;
 use object_store::http::HttpBuilder;
 use tokio::time::{sleep, timeout};
 
-use crate::servers::{
+use crate::launchers::{
     BUCKET, EtcdCluster, PASSWORD, READ_ONLY_BUCKET, SecureEtcd, Server, start_apache, start_moto,
     start_nginx,
 };

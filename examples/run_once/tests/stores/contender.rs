@@ -9,7 +9,7 @@ use tokio::io::AsyncReadExt;
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
 
-use crate::servers::{
+use crate::launchers::{
     BUCKET, EtcdCluster, Gate, Held, PATIENCE, Server, bare_command, build_example, pid_of,
 };
 
