@@ -310,8 +310,9 @@ fn constant_opening_and_closing_tears_nothing() {
     assert_eq!(torn_pairs(effort(40_000), false), 0);
 }
 
+/// A store stays in its buffer for about 100 ns, and an unoptimized writer takes longer than that over its sums.
 #[test]
-#[ignore = "needs two idle cores: run .ci/races"]
+#[ignore = "needs two idle cores and a release build: run .ci/races"]
 fn many_closings_tear_a_pair_just_if_the_barrier_is_left_out() {
     assert_eq!(torn_pairs(300_000, false), 0);
     assert!((0..5).any(|_| torn_pairs(usize::MAX, true) > 0));

@@ -78,7 +78,7 @@ fn tallied_guard_may_be_dropped_on_another_thread() {
 }
 
 #[test]
-#[ignore = "takes half a minute: run .ci/sim"]
+#[ignore = "takes 20 s if optimized: run .ci/sim"]
 fn tallies_hold_for_three() {
     let trial = Trial {
         threads: 3,
