@@ -95,6 +95,15 @@ pub enum Error {
         /// The TTL that was given.
         ttl: Duration,
     },
+    /// A [`Lease`](super::Lease) has lost keys that it needs, as to a bucket's lifecycle rule. To go
+    /// on could give it two holders. [`Lease::revoke`](super::Lease::revoke) mends it.
+    #[non_exhaustive]
+    KeysLost {
+        /// One of the keys that are gone.
+        key: String,
+        /// The highest token that the keys which are left were seen to show.
+        token: u64,
+    },
 }
 
 impl Error {
@@ -232,6 +241,12 @@ impl fmt::Display for Error {
                 f,
                 "the TTL is {ttl:?}, and must be from 1 ms to 365 days; 10 to 60 s suits most stores"
             ),
+            Self::KeysLost { key, token } => write!(
+                f,
+                "`{key}` was deleted, and the lease has had token {token} or higher, so it could \
+                 be held twice; turn off what deletes its keys, such as a lifecycle rule, stop its \
+                 holder and every standby, and give the highest token to `Lease::revoke`"
+            ),
         }
     }
 }
@@ -247,6 +262,7 @@ impl std::error::Error for Error {
             Self::InvalidPrefix { .. }
             | Self::ForeignValue { .. }
             | Self::TooLarge { .. }
+            | Self::KeysLost { .. }
             | Self::InvalidTtl { .. } => None,
         }
     }

@@ -23,7 +23,8 @@
 //!
 //! Delete an election's keys only when no call on it is in flight and none will ever start.
 //! Without its keys it is a new election, and has a new winner. [`OnceCell::key_prefix`] and
-//! [`Lease::key_prefix`] say which of their keys may go sooner.
+//! [`Lease::key_prefix`] say which of their keys may go sooner. **A bucket's lifecycle rule must
+//! spare them all**, since the oldest keys are not the ones that can go.
 
 /// Hidden lines that give a doctest a `store`.
 macro_rules! doc_store {
@@ -68,7 +69,7 @@ pub use cell::{Decided, OnceCell};
 pub use error::Error;
 #[cfg(feature = "etcd")]
 pub use etcd::Etcd;
-pub use lease::{Lease, Term};
+pub use lease::{LastTerm, Lease, Term};
 #[cfg(feature = "object-store")]
 pub use objects::Objects;
 pub use ranks::Ranks;

@@ -9,7 +9,8 @@ use super::error::Cause;
 /// An election can have two winners unless the store keeps both of these rules.
 ///
 /// 1. **Requests are linearizable.** A get sees every put that had returned when it began, whoever
-///    made it, and never part of a value. Caches and lagging replicas break this.
+///    made it, and never part of a value. Caches and lagging replicas break this, and so does a
+///    lifecycle rule that deletes old keys.
 /// 2. **A put takes effect at most once.** Never send it again after a timeout, a broken
 ///    connection or a server error, and turn off retries in every client and proxy on the way. The
 ///    first copy may still arrive, and undo a later write by someone else.

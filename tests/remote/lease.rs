@@ -10,32 +10,35 @@ use tokio::time::{Instant, sleep, timeout};
 
 use crate::memory::{Failure, Memory};
 
-const TTL: Duration = Duration::from_secs(10);
-/// The requests of a lone caller: 2 to find the term, 7 to win it, and 2 to renew it.
-const REQUESTS: usize = 11;
+pub const TTL: Duration = Duration::from_secs(10);
+/// The requests of a lone caller: 1 to find the term, 13 to see that no keys are lost, 7 to win it,
+/// and 4 to begin it.
+pub const REQUESTS: usize = 25;
+/// A lease that has had a term needs no look ahead.
+const LATER_REQUESTS: usize = REQUESTS - 10;
 
 /// One machine: its own way to the store, and the lease as it sees it.
-struct Host {
-    store: Arc<Memory>,
-    lease: Lease<Arc<Memory>>,
+pub struct Host {
+    pub store: Arc<Memory>,
+    pub lease: Lease<Arc<Memory>>,
 }
 
 impl Host {
-    fn new(store: Memory, ttl: Duration) -> Self {
+    pub fn new(store: Memory, ttl: Duration) -> Self {
         let store = Arc::new(store);
         let lease = Lease::new(store.clone(), "job", ttl).unwrap();
         Self { store, lease }
     }
 
-    fn first() -> Self {
+    pub fn first() -> Self {
         Self::new(Memory::default(), TTL)
     }
 
-    fn rival(&self, ttl: Duration) -> Self {
+    pub fn rival(&self, ttl: Duration) -> Self {
         Self::new(self.store.view(0..0, Failure::Error), ttl)
     }
 
-    async fn acquire(&self) -> Term<Arc<Memory>> {
+    pub async fn acquire(&self) -> Term<Arc<Memory>> {
         self.lease.acquire("host").await.unwrap()
     }
 }
@@ -54,7 +57,7 @@ async fn term_renews_itself_in_the_same_keys_while_a_hasty_rival_waits() {
     assert!(term.is_held() && term.time_left() > TTL / 2);
     assert!(term.lost().now_or_never().is_none());
     assert_eq!(host.store.keys(), keys);
-    assert!((178..=180).contains(&host.store.take_log().len()));
+    assert!((267..=270).contains(&host.store.take_log().len()));
     assert!(!rival.store.take_log().contains(&true));
     assert_eq!(rival.lease.holder().await.unwrap().unwrap(), "host-a\n é");
 }
@@ -213,7 +216,10 @@ async fn past_terms_need_only_their_seals_and_are_skipped_by_doubling() {
     let host = Host::first();
     for token in 1..=200_u64 {
         let term = host.acquire().await;
-        let most = REQUESTS + 1 + 2 * token.ilog2() as usize;
+        let most = match token {
+            1 => REQUESTS,
+            _ => LATER_REQUESTS + 1 + 2 * token.ilog2() as usize,
+        };
         assert!(host.store.take_log().len() <= most, "term {token}");
         assert_eq!(term.token(), token);
         let terms = format!("{}terms/", host.lease.key_prefix());
@@ -224,7 +230,7 @@ async fn past_terms_need_only_their_seals_and_are_skipped_by_doubling() {
         term.release().await.unwrap();
         host.store.take_log();
     }
-    assert_eq!(host.store.keys().len(), 200 + 4);
+    assert_eq!(host.store.keys().len(), 200 + 5);
 }
 
 #[tokio::test(start_paused = true)]
@@ -248,7 +254,7 @@ async fn bad_input_and_bad_stores_get_errors_that_name_the_cause() {
     let cause = std::error::Error::source(&error).unwrap().to_string();
     assert!(cause.contains("too long for a TTL of 10s"), "{cause}");
 
-    for key in ["terms/1/beat", "seals/1"] {
+    for key in ["terms/1/beat", "seals/1", "latest"] {
         let (rival, key) = (Host::first(), format!("job/lease.tas/{key}"));
         drop(rival.acquire().await);
         rival.store.put(&key, b"mine\n".into()).await.unwrap();
@@ -299,5 +305,6 @@ fn _futures_are_send<S: Store + 'static>(lease: &Lease<S>, terms: [Term<S>; 2]) 
     let [kept, released] = terms;
     let lost = async move { kept.lost().await };
     let calls = (lease.acquire(""), lease.try_acquire(""), lease.holder());
-    (calls, lost, released.release())
+    let upkeep = (lease.last_term(), lease.revoke(1));
+    (calls, upkeep, lost, released.release())
 }

@@ -4,6 +4,7 @@
 
 mod cell;
 mod lease;
+mod lease_upkeep;
 mod tas;
 
 mod memory;

@@ -31,6 +31,8 @@ impl Failure {
 #[derive(Default)]
 pub struct Memory {
     pub values: Arc<Mutex<BTreeMap<String, Vec<u8>>>>,
+    /// The key of each put that took effect, in order.
+    written: Arc<Mutex<Vec<String>>>,
     /// Whether each request so far was a put.
     log: Mutex<Vec<bool>>,
     /// The requests that fail, counted from the start of the log.
@@ -46,6 +48,7 @@ impl Memory {
     pub fn view(&self, failing: Range<usize>, failure: Failure) -> Self {
         Self {
             values: self.values.clone(),
+            written: self.written.clone(),
             log: Mutex::default(),
             failing: Mutex::new((failing, failure)),
         }
@@ -63,6 +66,17 @@ impl Memory {
 
     pub fn keys(&self) -> Vec<String> {
         self.values.lock().unwrap().keys().cloned().collect()
+    }
+
+    /// The keys by the time of their last put, as a lifecycle rule sees them.
+    pub fn oldest_first(&self) -> Vec<String> {
+        let (mut keys, written) = (self.keys(), self.written.lock().unwrap());
+        keys.sort_by_key(|key| written.iter().rposition(|it| it == key));
+        keys
+    }
+
+    pub fn delete(&self, key: &str) {
+        self.values.lock().unwrap().remove(key).expect(key);
     }
 
     /// Gives the failure that is left to the request itself, if any.
@@ -98,6 +112,7 @@ impl Store for Memory {
         let failure = self.receive(true).await?;
         if failure != Some(Failure::Forgetting) {
             self.values.lock().unwrap().insert(key.into(), value);
+            self.written.lock().unwrap().push(key.into());
         }
         match failure {
             Some(Failure::LostReply) => Err("connection reset"),

@@ -34,6 +34,22 @@ impl Seal {
     }
 }
 
+/// The term that was last renewed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Latest(pub(super) u64);
+
+impl Latest {
+    pub(super) fn encode(self) -> Vec<u8> {
+        format!("{TAG} term {:020}\n", self.0).into_bytes()
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+        let (_, term) = std::str::from_utf8(bytes).ok()?.rsplit_once(' ')?;
+        let latest = Self(term.trim_end().parse().ok()?);
+        (latest.encode() == bytes).then_some(latest)
+    }
+}
+
 /// A holder's sign of life.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Beat {

@@ -9,7 +9,6 @@ use super::format::{Beat, Seal};
 use super::ledger::{Ledger, Token};
 use super::tenure::Tenure;
 use super::{Lease, Term};
-use crate::remote::driver::Tries;
 use crate::remote::{Error, Store};
 use crate::trace;
 
@@ -47,39 +46,38 @@ impl<S: Store + 'static> Holder<S> {
     }
 
     /// Makes the first renewal, and spawns the rest. `None` if a rival has sealed the term already.
+    ///
+    /// It gets one try, which counts from before the look at `latest`. A second could not tell whether keys
+    /// were deleted during the first, whose own writes would hide that.
     pub(super) async fn begin(mut self) -> Result<Option<Term<S>>, Error> {
-        let began = match self.first_renewal().await {
-            Ok(Some(began)) => began,
+        let began = Instant::now();
+        // An election whose keys were deleted while this caller stood still has a second winner.
+        let latest = self.ledger.latest().await.map_err(Error::interrupted)?;
+        if latest >= self.token {
+            let sealed = self.ledger.require_seal(self.token, latest).await;
+            return sealed.map(|()| None).map_err(Error::interrupted);
+        }
+        let failure = match self.renew().await {
             Ok(None) => return Ok(None),
-            Err(error) => {
-                // If this fails too, the term passes on like a dead holder's.
-                let _ = self.ledger.write_seal(self.token, Seal::Released).await;
-                return Err(error.interrupted());
+            Ok(Some(_)) if Instant::now() < self.end_of(began) => {
+                return Ok(Some(self.hold(began)));
             }
+            Ok(Some(_)) => self.too_slow(began.elapsed()),
+            // As after any failed write, the rival goes on, and it has left something that matters.
+            Err(Error::Refused { key, source }) => Error::OutcomeUnknown { key, source },
+            Err(error @ Error::OutcomeUnknown { .. }) => error,
+            Err(error) => error.interrupted(),
         };
+        // If this fails too, the term passes on like a dead holder's.
+        let _ = self.ledger.write_seal(self.token, Seal::Released).await;
+        Err(failure)
+    }
+
+    fn hold(self, began: Instant) -> Term<S> {
         let tenure = Tenure::until(self.end_of(began));
         let (ledger, token) = (self.ledger.clone(), self.token);
         let renewals = tokio::spawn(self.keep(tenure.clone(), began));
-        Ok(Some(Term::new(
-            ledger,
-            token,
-            tenure,
-            renewals.abort_handle(),
-        )))
-    }
-
-    async fn first_renewal(&mut self) -> Result<Option<Instant>, Error> {
-        let mut tries = Tries::default();
-        loop {
-            let failure = match self.renew().await {
-                Ok(Some(began)) if self.end_of(began) <= Instant::now() => {
-                    self.too_slow(began.elapsed())
-                }
-                Err(error) if error.is_failed_write() => error,
-                ended => return ended,
-            };
-            tries.pause_after(failure).await?;
-        }
+        Term::new(ledger, token, tenure, renewals.abort_handle())
     }
 
     /// Renews until the term is sealed or has run out.
@@ -100,7 +98,7 @@ impl<S: Store + 'static> Holder<S> {
                     continue;
                 }
                 Ok(Err(error)) => error.recoverable(),
-                Err(_) => self.too_slow(left / 2),
+                Err(_) => self.too_slow(left / 2).recoverable(),
             };
             trace::renewal_failed(self.ledger.folder.as_str(), self.token, &failure);
             sleep(ttl / RETRIES_IN_A_TTL).await;
@@ -124,7 +122,7 @@ impl<S: Store + 'static> Holder<S> {
     fn too_slow(&self, took: Duration) -> Error {
         let ttl = self.beat.ttl;
         let cause = format!("a renewal took {took:?} or more, too long for a TTL of {ttl:?}");
-        Error::Interrupted {
+        Error::OutcomeUnknown {
             key: self.ledger.beat_key(self.token),
             source: cause.into(),
         }

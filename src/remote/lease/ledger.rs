@@ -4,15 +4,18 @@
 //! seals/T        whether term T takes renewals. It is the only key that a past term needs
 //! terms/T/N      register N of its election
 //! terms/T/beat   its holder's last sign of life
+//! latest         the term that was last renewed, which only shows that other keys are lost
 //! ```
 
 use std::sync::Arc;
 
-use super::format::{Beat, Seal};
+use super::format::{Beat, Latest, Seal};
 use crate::remote::doubling::{endless, first_open_after};
 use crate::remote::driver::Driver;
 use crate::remote::format::Folder;
 use crate::remote::{Error, Store};
+
+const LATEST: &str = "latest";
 
 /// A term's number, counted from 1.
 pub(super) type Token = u64;
@@ -41,7 +44,7 @@ impl<S: Store> Ledger<S> {
         self.election(term).key("beat")
     }
 
-    fn seal_key(&self, term: Token) -> String {
+    pub(super) fn seal_key(&self, term: Token) -> String {
         self.folder.part("seals").key(term)
     }
 
@@ -53,8 +56,19 @@ impl<S: Store> Ledger<S> {
         self.driver.read_as(self.seal_key(term), Seal::decode).await
     }
 
+    /// A term that has had a beat, or 0. There may be later ones.
+    pub(super) async fn latest(&self) -> Result<Token, Error> {
+        let found = self.driver.read_as(self.folder.key(LATEST), Latest::decode);
+        Ok(found.await?.map_or(0, |Latest(term)| term))
+    }
+
+    /// Writes `latest` too, and last.
     pub(super) async fn write_beat(&self, term: Token, beat: &Beat) -> Result<(), Error> {
-        self.driver.write(self.beat_key(term), beat.encode()).await
+        self.driver
+            .write(self.beat_key(term), beat.encode())
+            .await?;
+        let latest = Latest(term).encode();
+        self.driver.write(self.folder.key(LATEST), latest).await
     }
 
     pub(super) async fn write_seal(&self, term: Token, seal: Seal) -> Result<(), Error> {

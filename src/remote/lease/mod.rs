@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! winner of TAS[t], to renew:
-//!     note the time;  BEAT[t] := (a new count, ttl, name)
+//!     note the time;  BEAT[t] := (a new count, ttl, name);  LATEST := t
 //!     if SEAL[t] is clear: held until that time + 95% of ttl
 //! rival:
 //!     wait until BEAT[t] has not changed for its ttl;  SEAL[t] := set
@@ -12,11 +12,14 @@
 //!
 //! Whoever enters `TAS[t + 1]` knows that term `t` is over for good: `vigil.rs` has the argument. A
 //! closed door there passes that knowledge on, and so does a seal that the holder wrote itself.
+//! `LATEST` takes no part in that: see `audit.rs`.
 
 mod holder;
+mod last_term;
 mod rival;
 mod term;
 
+mod audit;
 mod ledger;
 mod tenure;
 mod vigil;
@@ -29,6 +32,7 @@ use std::time::Duration;
 
 use self::clock::Clock;
 use self::format::{LONGEST_NAME, TTLS};
+pub use self::last_term::LastTerm;
 use self::ledger::Ledger;
 use self::rival::{Rival, Standing};
 pub use self::term::Term;
@@ -48,6 +52,9 @@ use crate::machine::Coins;
 /// Each machine measures only its own time, so clocks need not agree. They must **run at the same
 /// rate to within 5%**. A clock that stops breaks that, as Linux's does while the machine is
 /// suspended; the token still fences such a holder.
+///
+/// **Let no lifecycle rule or other clean-up delete its keys by age.** Callers would then get
+/// [`Error::KeysLost`], or with all keys gone start again at token 1.
 ///
 /// This value is only an address: making or dropping it sends nothing.
 ///
@@ -134,7 +141,7 @@ impl<S: Store + 'static> Lease<S> {
     ///
     /// [`Error::Unavailable`] if a read fails four times, and [`Error::Interrupted`] if writes keep
     /// failing or are too slow for the TTL. A standby should log those two and call again. Also
-    /// [`Error::TooLarge`], [`Error::Refused`] and [`Error::ForeignValue`].
+    /// [`Error::TooLarge`], [`Error::Refused`], [`Error::ForeignValue`] and [`Error::KeysLost`].
     ///
     /// # Panics
     ///
@@ -179,7 +186,8 @@ impl<S: Store + 'static> Lease<S> {
     ///
     /// # Errors
     ///
-    /// [`Error::Unavailable`] if a read fails, and [`Error::ForeignValue`] if a value is not ours.
+    /// [`Error::Unavailable`] if a read fails, [`Error::ForeignValue`] if a value is not ours, and
+    /// [`Error::KeysLost`].
     ///
     /// # Panics
     ///
@@ -190,14 +198,19 @@ impl<S: Store + 'static> Lease<S> {
     /// Safe to drop at any time.
     pub async fn holder(&self) -> Result<Option<String>, Error> {
         let term = self.ledger.first_unsealed(0).await?;
-        Ok(self.ledger.beat(term).await?.map(|beat| beat.holder))
+        let latest = self.ledger.latest().await?;
+        if !self.ledger.is_entered(term, latest).await? {
+            return Ok(None);
+        }
+        let beat = self.ledger.kept_beat(term, latest).await?;
+        Ok(beat.map(|beat| beat.holder))
     }
 
     /// What every key of this lease starts with, and no key of any other object. It ends in `/`.
     ///
     /// Each handover adds a few keys, and renewals add none. Once a term has had token `T`, all
     /// that is under `terms/N/` there may be deleted at any time, for every `N` below `T`. Keep
-    /// `seals/`, which has one small key for each term.
+    /// `latest`, and `seals/`, which has one small key for each term.
     #[must_use]
     pub fn key_prefix(&self) -> &str {
         self.ledger.folder.as_str()

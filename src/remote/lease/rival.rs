@@ -47,6 +47,8 @@ pub(super) struct Rival<'a, S, C> {
     /// The last term that is known to be sealed, and since when. Term 0 stands before the first.
     sealed: (Token, Instant),
     watched: Option<(Token, Vigil)>,
+    /// The last term that is known to have had a beat.
+    latest: Token,
 }
 
 impl<'a, S: Store + 'static, C: Coins> Rival<'a, S, C> {
@@ -57,6 +59,7 @@ impl<'a, S: Store + 'static, C: Coins> Rival<'a, S, C> {
             caller,
             sealed: (0, Instant::now()),
             watched: None,
+            latest: 0,
         }
     }
 
@@ -89,9 +92,11 @@ impl<'a, S: Store + 'static, C: Coins> Rival<'a, S, C> {
         if term - 1 != self.sealed.0 {
             self.sealed = (term - 1, Instant::now());
         }
-        let is_entered = self.watched.as_ref().is_some_and(|it| it.0 == term)
-            || ledger.driver.is_closed(&ledger.election(term)).await?;
-        if is_entered {
+        if self.watched.as_ref().is_some_and(|it| it.0 == term) {
+            return self.watch(term).await;
+        }
+        self.latest = self.latest.max(ledger.latest().await?);
+        if ledger.is_entered(term, self.latest).await? {
             return self.watch(term).await;
         }
         match self.last_term_ends_at().await? {
@@ -154,8 +159,11 @@ impl<'a, S: Store + 'static, C: Coins> Rival<'a, S, C> {
     }
 
     async fn read_beat(&mut self, term: Token) -> Result<&Vigil, Error> {
-        let beat = self.lease.ledger.beat(term).await?;
+        let beat = self.lease.ledger.kept_beat(term, self.latest).await?;
         let now = Instant::now();
+        if beat.is_some() {
+            self.latest = self.latest.max(term);
+        }
         let vigil = match self.watched.take() {
             Some((watched, mut vigil)) if watched == term => {
                 vigil.see(beat, now);

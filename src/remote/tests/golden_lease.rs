@@ -29,6 +29,9 @@ async fn lone_holder_makes_these_requests_and_counts_on_95_percent_of_its_ttl() 
 
     let mut requests = store.take_log();
     let beat = "put job/lease.tas/terms/1/beat async-tas-lease/1 beat 00000000000000000001 20000 ";
+    // The look for keys that are lost may change, since it only reads.
+    let audit: Vec<_> = requests.drain(1..14).collect();
+    assert!(audit.iter().all(|it| it.starts_with("get ")), "{audit:?}");
     let written: String = requests[9].drain(beat.len()..beat.len() + 20).collect();
     let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_millis();
     assert!(
@@ -40,14 +43,15 @@ async fn lone_holder_makes_these_requests_and_counts_on_95_percent_of_its_ttl() 
         [
             r"get job/lease.tas/seals/1",
             r"get job/lease.tas/terms/1/0",
-            r"get job/lease.tas/terms/1/0",
             r"put job/lease.tas/terms/1/1 async-tas/1 id 00000000000000000000000000000001\n",
             r"get job/lease.tas/terms/1/0",
             r"put job/lease.tas/terms/1/0 async-tas/1 word 1\n",
             r"get job/lease.tas/terms/1/1",
             r"put job/lease.tas/terms/1/2 async-tas/1 word 1\n",
             r"get job/lease.tas/terms/1/3",
+            r"get job/lease.tas/latest",
             &format!(r"{beat}\nhost a\n"),
+            r"put job/lease.tas/latest async-tas-lease/1 term 00000000000000000001\n",
             r"get job/lease.tas/seals/1",
             r"put job/lease.tas/seals/1 async-tas-lease/1 free\n",
         ]

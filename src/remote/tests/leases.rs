@@ -21,6 +21,9 @@ const TTLS_MS: [u64; 3] = [400, 1000, 3000];
 /// One clock may be this slow while another is as fast, which is 5% between them.
 const DRIFT: f64 = 0.025;
 
+/// Above every TTL, and below the longest outage.
+const AGE: Duration = Duration::from_millis(3500);
+
 const TWO_HOLDERS: &str = "the lease is held in two places";
 
 /// Each is planted in what a host sees, and acts like the mistake in the code that it names.
@@ -30,6 +33,17 @@ enum Planted {
     RivalSkipsTheSecondRead,
     RivalWaitsItsOwnTtl,
     NoMarginForDrift,
+    /// It takes a lifecycle rule to show.
+    NobodyReadsLatest,
+}
+
+/// What is deleted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum CleanUp {
+    /// The keys that the manual says may go.
+    PastTerms,
+    /// Every key that is older than [`AGE`], but only while a term is held.
+    ByAge,
 }
 
 /// One host's way to the store.
@@ -40,7 +54,7 @@ struct Link {
     planted: Option<Planted>,
     ttl: Duration,
     last_put: Mutex<String>,
-    last_beat: Mutex<Option<Vec<u8>>>,
+    last_beats: Mutex<BTreeMap<String, Option<Vec<u8>>>>,
 }
 
 impl Link {
@@ -50,20 +64,28 @@ impl Link {
 
     fn distort(&self, key: &str, found: Option<Vec<u8>>) -> Option<Vec<u8>> {
         let is_beat = key.ends_with("/beat");
-        let (mut last_put, mut last_beat) = (
+        let (mut last_put, mut last_beats) = (
             self.last_put.lock().unwrap(),
-            self.last_beat.lock().unwrap(),
+            self.last_beats.lock().unwrap(),
         );
         match self.planted {
-            Some(Planted::HolderSkipsTheSeal) if last_put.ends_with("/beat") => {
+            Some(Planted::HolderSkipsTheSeal) if last_put.ends_with("/latest") => {
                 last_put.clear();
                 None
             }
             Some(Planted::RivalSkipsTheSecondRead) if is_beat => {
-                if !std::mem::take(&mut *last_put).contains("/seals/") {
-                    *last_beat = found;
+                if key.strip_suffix("/beat") == Some(&last_put.replace("/seals/", "/terms/")) {
+                    last_put.clear();
+                } else {
+                    last_beats.insert(key.to_owned(), found);
                 }
-                last_beat.clone()
+                last_beats.get(key).cloned().flatten()
+            }
+            // `latest` would show a rival the first beat that it has missed.
+            Some(Planted::NobodyReadsLatest | Planted::RivalSkipsTheSecondRead)
+                if key.ends_with("/latest") =>
+            {
+                None
             }
             Some(Planted::RivalWaitsItsOwnTtl) if is_beat => {
                 let beat = String::from_utf8(found?).unwrap();
@@ -106,6 +128,7 @@ type HostsTerm = Term<Arc<Link>>;
 struct World {
     store: Arc<Lossy>,
     planted: Option<Planted>,
+    clean_up: CleanUp,
     /// Those that a host still has in hand, and whether each was held when last looked at.
     terms: RefCell<BTreeMap<u64, (HostsTerm, bool)>>,
     highest: Cell<u64>,
@@ -142,7 +165,7 @@ impl World {
             planted: self.planted,
             ttl,
             last_put: Mutex::default(),
-            last_beat: Mutex::default(),
+            last_beats: Mutex::default(),
         });
         let drift = match self.planted {
             Some(Planted::NoMarginForDrift) => 2.0 * DRIFT,
@@ -161,6 +184,11 @@ impl World {
             match timeout(life, lease.acquire_as("host", caller)).await {
                 Ok(Ok(term)) => self.serve(term, &link).await,
                 Ok(Err(Error::Unavailable { .. } | Error::Interrupted { .. })) | Err(_) => {}
+                Ok(Err(Error::KeysLost { .. }))
+                    if self.clean_up == CleanUp::ByAge || self.planted.is_some() =>
+                {
+                    sleep(self.millis_below(2000)).await;
+                }
                 Ok(Err(error)) => panic!("{error}"),
             }
         }
@@ -184,12 +212,16 @@ impl World {
         }
     }
 
-    /// Looks at every term, and now and then deletes the keys that the manual says may go.
+    /// Looks at every term, and now and then deletes keys.
     async fn operator(&self) {
         while self.fault.get().is_none() {
             sleep(self.millis_below(100)).await;
             self.check();
-            if self.store.below(40) == 0 {
+            if self.clean_up == CleanUp::ByAge {
+                if self.terms.borrow().values().any(|it| it.0.is_held()) {
+                    self.store.delete_older_than(AGE);
+                }
+            } else if self.store.below(40) == 0 {
                 let term_of = |key: &str| {
                     let rest = key.strip_prefix("job/lease.tas/terms/")?;
                     rest.split('/').next()?.parse::<u64>().ok()
@@ -202,12 +234,17 @@ impl World {
 }
 
 /// Gives the number of terms that were granted, or the first fault.
-async fn simulate(seed: u64, planted: Option<Planted>) -> Result<usize, &'static str> {
+async fn simulate(
+    seed: u64,
+    planted: Option<Planted>,
+    clean_up: CleanUp,
+) -> Result<usize, &'static str> {
     let mut store = Lossy::new(seed, [0, 3, 10][seed as usize % 3]);
     store.lateness = 5000;
     let world = World {
         store: Arc::new(store),
         planted,
+        clean_up,
         terms: RefCell::default(),
         highest: Cell::new(0),
         granted: Cell::new(0),
@@ -223,21 +260,29 @@ async fn simulate(seed: u64, planted: Option<Planted>) -> Result<usize, &'static
 }
 
 /// Each run has a runtime of its own, which takes its stray requests with it.
-fn run(seed: u64, planted: Option<Planted>) -> Result<usize, &'static str> {
+fn run(seed: u64, planted: Option<Planted>, clean_up: CleanUp) -> Result<usize, &'static str> {
     let mut runtime = tokio::runtime::Builder::new_current_thread();
     let runtime = runtime.enable_time().start_paused(true).build().unwrap();
-    runtime.block_on(simulate(seed, planted))
+    runtime.block_on(simulate(seed, planted, clean_up))
 }
 
 #[test]
 fn lease_is_never_held_in_two_places_and_tokens_rise() {
     let mut terms = 0;
     for seed in 0..SEEDS {
-        let granted = run(seed, None).unwrap_or_else(|fault| panic!("seed {seed}: {fault}"));
+        let granted = run(seed, None, CleanUp::PastTerms)
+            .unwrap_or_else(|fault| panic!("seed {seed}: {fault}"));
         assert!(granted > 0, "seed {seed}: the lease was never granted");
         terms += granted;
     }
     println!("{terms} terms in {SEEDS} seeds");
+}
+
+#[test]
+fn lifecycle_rule_gives_no_second_holder_and_no_token_twice() {
+    for seed in 0..SEEDS {
+        run(seed, None, CleanUp::ByAge).unwrap_or_else(|fault| panic!("seed {seed}: {fault}"));
+    }
 }
 
 #[test]
@@ -247,8 +292,14 @@ fn simulation_finds_each_planted_fault() {
         Planted::RivalSkipsTheSecondRead,
         Planted::RivalWaitsItsOwnTtl,
         Planted::NoMarginForDrift,
+        Planted::NobodyReadsLatest,
     ] {
-        let seed = (0..SEEDS * 10).find(|&seed| run(seed, Some(planted)) == Err(TWO_HOLDERS));
+        let clean_up = match planted {
+            Planted::NobodyReadsLatest => CleanUp::ByAge,
+            _ => CleanUp::PastTerms,
+        };
+        let seed =
+            (0..SEEDS * 10).find(|&seed| run(seed, Some(planted), clean_up) == Err(TWO_HOLDERS));
         println!("{planted:?}: two holders with seed {seed:?}");
         assert!(seed.is_some(), "{planted:?} went unseen");
     }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::Chance;
 use crate::remote::Store;
@@ -26,6 +26,8 @@ enum Fault {
 /// A linearizable store behind a bad network.
 pub(super) struct Lossy {
     pub(super) values: Arc<Mutex<HashMap<String, Vec<u8>>>>,
+    /// When each key was last written.
+    written: Arc<Mutex<HashMap<String, Instant>>>,
     chance: Mutex<Chance>,
     /// Faults in 100 requests.
     rate: u64,
@@ -37,6 +39,7 @@ impl Lossy {
     pub(super) fn new(seed: u64, rate: u64) -> Self {
         Self {
             values: Arc::default(),
+            written: Arc::default(),
             chance: Mutex::new(Chance(seed)),
             rate,
             lateness: 1,
@@ -45,6 +48,11 @@ impl Lossy {
 
     pub(super) fn below(&self, bound: u64) -> u64 {
         self.chance.lock().unwrap().below(bound)
+    }
+
+    pub(super) fn delete_older_than(&self, age: Duration) {
+        let mut values = self.values.lock().unwrap();
+        values.retain(|key, _| self.written.lock().unwrap()[key].elapsed() <= age);
     }
 
     /// Mostly short, but now and then as long as a rival's whole call.
@@ -66,11 +74,15 @@ impl Lossy {
             outward += TIMEOUT + Duration::from_millis(self.below(self.lateness));
         }
         let (values, key) = (Arc::clone(&self.values), key.to_owned());
+        let written = Arc::clone(&self.written);
         let served = tokio::spawn(async move {
             sleep(outward).await;
             let mut values = values.lock().unwrap();
             match value {
-                Some(value) if fault != Some(RequestLost) => values.insert(key, value),
+                Some(value) if fault != Some(RequestLost) => {
+                    written.lock().unwrap().insert(key.clone(), Instant::now());
+                    values.insert(key, value)
+                }
                 _ => values.get(&key).cloned(),
             }
         });
