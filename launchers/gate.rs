@@ -20,6 +20,8 @@ struct Watch {
     trap: Option<Trap>,
     /// All that clients have sent.
     sent: Vec<u8>,
+    /// How many bytes the server has sent.
+    replied: usize,
     rewrite: Option<(&'static str, &'static str)>,
 }
 
@@ -73,6 +75,11 @@ impl Gate {
         self.watch.lock().unwrap().rewrite = Some((from, to));
     }
 
+    /// How many bytes the server has sent since this was last asked.
+    pub fn take_replied(&self) -> usize {
+        std::mem::take(&mut self.watch.lock().unwrap().replied)
+    }
+
     /// How many requests with `key_part` in them have come since this was last asked.
     pub fn take_count(&self, key_part: &str) -> usize {
         let sent = std::mem::take(&mut self.watch.lock().unwrap().sent);
@@ -116,6 +123,7 @@ async fn relay(mut client: TcpStream, server: String, watch: Arc<Mutex<Watch>>) 
             if length == 0 {
                 return Ok(());
             }
+            watch.lock().unwrap().replied += length;
             rewrite(&watch, &mut buffer[..length]);
             to_client.write_all(&buffer[..length]).await?;
         }

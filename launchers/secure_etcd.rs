@@ -65,7 +65,12 @@ impl SecureEtcd {
         let server = Server::start("/health", |folder, port| {
             let leaf = "-CA ca.pem -CAkey ca.key -addext basicConstraints=CA:FALSE \
                         -addext subjectAltName=IP:127.0.0.1";
-            for (name, more) in [("ca", ""), ("server", leaf), ("client", leaf)] {
+            for (name, more) in [
+                ("ca", ""),
+                ("server", leaf),
+                ("client", leaf),
+                ("stranger", ""),
+            ] {
                 certify(folder, name, more);
             }
             fs::write(folder.join("jwt.key"), "only for this test").unwrap();
@@ -101,7 +106,8 @@ impl SecureEtcd {
         format!("https://127.0.0.1:{}", self.tls_port)
     }
 
-    /// The path of `ca.pem`, `client.pem` or `client.key`, or of a file of the test's own.
+    /// The path of `ca.pem`, `client.pem` or `client.key`, of a `stranger` pair that no
+    /// authority signed, or of a file of the test's own.
     pub fn file(&self, name: &str) -> PathBuf {
         self.server.folder().join(name)
     }

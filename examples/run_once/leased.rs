@@ -11,11 +11,12 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::time::{sleep, timeout};
 
 use crate::program::{Program, exit_code};
-use crate::warden::Warden;
+use crate::warden::{Gone, Warden};
 use crate::{Fallible, complain};
 
 /// `EX_TEMPFAIL`: starting again may work.
 const LEASE_LOST: u8 = 75;
+const NOT_KEPT: &str = "the lease could not be kept";
 
 /// The command gets SIGTERM when the TTL over this is left, and SIGKILL when nothing is.
 const GRACES_IN_A_TTL: u32 = 5;
@@ -24,17 +25,19 @@ const GRACE_OF_LEFTOVERS: Duration = Duration::from_secs(5);
 const LOOKS_IN_A_TTL: u32 = 20;
 
 pub async fn run(
-    store: impl Store + 'static,
-    job: &str,
+    lease: Lease<impl Store + 'static>,
     ttl: Duration,
     program: Program,
 ) -> Fallible<ExitCode> {
-    let lease = Lease::new(store, job, ttl)?;
     // A store that was never reachable is a mistake, where a later outage is to be sat out.
     lease.holder().await?;
     // Before the wait, in which an upgrade may replace this program's file.
-    let warden = Warden::start()?;
-    let term = stand_by(&lease).await?;
+    let mut warden = Warden::start()?;
+    let term = tokio::select! {
+        biased;
+        term = stand_by(&lease) => term?,
+        gone = warden.died() => return Err(gone.into()),
+    };
 
     let program = program.with("RUN_ONCE_TOKEN", term.token());
     let ended = supervise(&term, ttl, program, warden).await;
@@ -81,14 +84,19 @@ async fn supervise<S: Store>(
         return Ok(ExitCode::from(LEASE_LOST));
     };
     let status = loop {
-        if term.time_left() <= grace || warden.allow(session, term).is_err() {
-            break None;
+        if term.time_left() <= grace {
+            break Err(NOT_KEPT.to_owned());
+        }
+        if warden.allow(session, term).is_err() {
+            break Err(Gone.to_string());
         }
         tokio::select! {
             status = child.wait() => match status {
                 // That was the warden, while this process stood still.
-                Ok(status) if status.signal().is_some() && !term.is_held() => break None,
-                status => break Some(status),
+                Ok(status) if status.signal().is_some() && !term.is_held() => {
+                    break Err(NOT_KEPT.to_owned());
+                }
+                status => break Ok(status),
             },
             _ = terminate.recv() => session.signal(Signal::TERM),
             _ = interrupt.recv() => session.signal(Signal::INT),
@@ -106,11 +114,13 @@ async fn supervise<S: Store>(
     if !session.kill().await {
         return Err(Survivors.into());
     }
-    let Some(status) = status else {
-        eprintln!("error: the lease could not be kept, so the command was stopped");
-        return Ok(ExitCode::from(LEASE_LOST));
-    };
-    Ok(exit_code(status?))
+    match status {
+        Ok(status) => Ok(exit_code(status?)),
+        Err(cause) => {
+            eprintln!("error: the command was stopped: {cause}");
+            Ok(ExitCode::from(LEASE_LOST))
+        }
+    }
 }
 
 #[derive(Debug)]

@@ -16,6 +16,8 @@ mod etcd;
 mod objects;
 
 #[cfg(unix)]
+mod interpreter;
+#[cfg(unix)]
 mod leased;
 #[cfg(unix)]
 mod session;
@@ -24,39 +26,56 @@ mod warden;
 
 mod flags;
 mod program;
+mod report;
+mod upkeep;
 
 #[path = "../shared/etcd_login.rs"]
 mod etcd_login;
+#[cfg(feature = "etcd")]
+#[path = "../shared/etcd_members.rs"]
+mod etcd_members;
 #[path = "../shared/text.rs"]
 mod text;
 
 use std::error::Error;
 use std::process::ExitCode;
+use std::time::Duration;
 
-use async_tas::remote::{Ranks, Store, Tas};
+use async_tas::remote::{Lease, Ranks, Store, Tas};
 
 use flags::Flags;
 use program::{Program, Unrunnable};
+use report::complain;
+use upkeep::Folders;
 
 type Fallible<T> = Result<T, Box<dyn Error>>;
 
-async fn take_part(store: impl Store + 'static, flags: &Flags) -> Fallible<ExitCode> {
-    // Before the election, which a winner that cannot run its command would use up.
-    let program = Program::find(&flags.command)?;
-    let job = flags.job();
+async fn take_part(
+    store: impl Store + 'static,
+    program: Option<Program>,
+    flags: &Flags,
+) -> Fallible<ExitCode> {
+    let (job, timeout) = (flags.job(), flags.timeout());
     match (program, flags.lease) {
         #[cfg(unix)]
-        (Some(program), Some(ttl)) => return leased::run(store, job, ttl, program).await,
+        (Some(program), Some(ttl)) => {
+            let lease = Lease::new(store, job, ttl)?.with_timeout(timeout);
+            return leased::run(lease, ttl, program).await;
+        }
         (_, Some(_)) => return Err("--lease works only on Unix".into()),
         (program, None) if flags.rank => {
-            let rank = Ranks::new(store, job)?.claim().await?;
+            let rank = Ranks::new(store, job)?
+                .with_timeout(timeout)
+                .claim()
+                .await?;
             match program {
                 Some(program) => return Ok(program.with("RUN_ONCE_RANK", rank).take_over()?),
                 None => println!("{rank}"),
             }
         }
         (program, None) => {
-            let is_won = Tas::new(store, job)?.test_and_set().await?.is_won();
+            let election = Tas::new(store, job)?.with_timeout(timeout);
+            let is_won = election.test_and_set().await?.is_won();
             match program {
                 Some(program) if is_won => return Ok(program.take_over()?),
                 Some(_) => {}
@@ -67,40 +86,41 @@ async fn take_part(store: impl Store + 'static, flags: &Flags) -> Fallible<ExitC
     Ok(ExitCode::SUCCESS)
 }
 
+async fn run_on(
+    (store, folders): (impl Store + 'static, impl Folders),
+    program: Option<Program>,
+    flags: &Flags,
+) -> Fallible<ExitCode> {
+    if !flags.is_upkeep() {
+        return take_part(store, program, flags).await;
+    }
+    // Only a holder's TTL matters.
+    let lease = Lease::new(store, flags.job(), Duration::from_secs(1))?;
+    let lease = lease.with_timeout(flags.timeout());
+    match flags.revoke {
+        Some(token) => upkeep::revoke(&lease, token).await?,
+        None if flags.prune => upkeep::prune(&lease, folders).await?,
+        None => upkeep::status(&lease).await?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+#[cfg_attr(
+    not(any(feature = "etcd", feature = "object-store")),
+    allow(unused_variables)
+)]
 async fn run(flags: &Flags) -> Fallible<ExitCode> {
+    // Before the election, which a winner that cannot run its command would use up.
+    let program = Program::find(&flags.command)?;
     match (&flags.webdav, &flags.s3) {
         #[cfg(feature = "etcd")]
-        (None, None) => take_part(etcd::connect(flags).await?, flags).await,
+        (None, None) => run_on(etcd::connect(flags).await?, program, flags).await,
         #[cfg(feature = "object-store")]
-        (Some(url), _) => take_part(objects::webdav(url)?, flags).await,
+        (Some(url), _) => run_on(objects::webdav(url, flags)?, program, flags).await,
         #[cfg(feature = "object-store")]
-        (_, Some(bucket)) => take_part(objects::s3(bucket)?, flags).await,
+        (_, Some(bucket)) => run_on(objects::s3(bucket, flags)?, program, flags).await,
         #[cfg(not(all(feature = "etcd", feature = "object-store")))]
         _ => Err("that store was left out: build with `--features etcd,object-store`".into()),
-    }
-}
-
-/// Errors quote URLs, which may have a `USER:PASSWORD@` in them.
-fn without_logins(text: &str) -> String {
-    let mut parts = text.split("://");
-    let start = parts.next().into_iter();
-    let rest = parts.map(|part| {
-        let authority = part.split(['/', ' ']).next().unwrap_or_default();
-        authority.rfind('@').map_or(part, |at| &part[at + 1..])
-    });
-    start.chain(rest).collect::<Vec<_>>().join("://")
-}
-
-/// Prints `error`, and each of its causes that says something new.
-fn complain(heading: &str, error: &dyn Error) {
-    eprintln!("{heading}: {}", without_logins(&error.to_string()));
-    let mut said = String::new();
-    for cause in std::iter::successors(error.source(), |&cause| cause.source()) {
-        let cause = without_logins(&cause.to_string());
-        if !said.contains(&cause) {
-            eprintln!("cause: {cause}");
-            said += &cause;
-        }
     }
 }
 

@@ -9,7 +9,7 @@ use std::process::{Command, ExitCode, ExitStatus};
 
 use crate::etcd_login::PASSWORD_VARIABLE;
 
-/// A command whose program exists.
+/// A command whose program exists, and can start.
 pub struct Program(pub Command);
 
 impl Program {
@@ -22,6 +22,15 @@ impl Program {
         command.args(arguments).env_remove(PASSWORD_VARIABLE);
         let path = Path::new(name);
         match which::which(name) {
+            #[cfg(unix)]
+            Ok(file) => match crate::interpreter::check(&file) {
+                Ok(()) => Ok(Some(Self(command))),
+                Err(cause) => {
+                    let cause = io::Error::new(ErrorKind::NotFound, cause);
+                    Err(Unrunnable::new(&command, cause))
+                }
+            },
+            #[cfg(not(unix))]
             Ok(_) => Ok(Some(Self(command))),
             Err(_) if path.components().count() > 1 && path.exists() => Err(Unrunnable::new(
                 &command,
@@ -80,11 +89,14 @@ impl Unrunnable {
 
 impl Display for Unrunnable {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "cannot run {:?}: {}; name an executable file, by its path or on PATH. No shell reads \
-             the command, so for a shell's syntax use `sh -c '...'`",
-            self.name, self.cause
+        write!(f, "cannot run {:?}: {}", self.name, self.cause)?;
+        // A cause in our own words has its mend.
+        if self.cause.get_ref().is_some() {
+            return Ok(());
+        }
+        f.write_str(
+            "; name an executable file, by its path or on PATH. No shell reads the command, so for \
+             a shell's syntax use `sh -c '...'`",
         )
     }
 }

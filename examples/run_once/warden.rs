@@ -3,7 +3,8 @@
 //! It reads orders from a socket, each with the command's session and a deadline. When the socket
 //! closes or the last deadline passes, it kills that session.
 
-use std::io::{self, Write};
+use std::fmt;
+use std::io::{self, ErrorKind, Write};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
@@ -48,7 +49,7 @@ fn send(mut orders: &UnixStream, Session(leader): Session, deadline: Duration) -
 
 /// Dropping it ends the warden, and leaves the command alone.
 pub struct Warden {
-    _process: Child,
+    process: Child,
     orders: Arc<UnixStream>,
 }
 
@@ -64,9 +65,16 @@ impl Warden {
             .stdin(OwnedFd::from(theirs))
             .stdout(Stdio::null());
         Ok(Self {
-            _process: command.spawn()?,
+            process: command.spawn()?,
             orders: Arc::new(orders),
         })
+    }
+
+    /// Returns if the warden dies.
+    pub async fn died(&mut self) -> Gone {
+        // It cannot be waited for only if it is gone.
+        let _ = self.process.wait().await;
+        Gone
     }
 
     /// Starts `program` in a new session, which the warden knows of before the program runs.
@@ -93,6 +101,7 @@ impl Warden {
         let mut command = Command::from(command);
         let child = match command.spawn() {
             Ok(child) => child,
+            Err(cause) if cause.kind() == ErrorKind::BrokenPipe => return Err(Gone.into()),
             Err(_) if now() >= deadline => return Ok(None),
             Err(cause) => return Err(Unrunnable::new(command.as_std(), cause).into()),
         };
@@ -107,6 +116,22 @@ impl Warden {
         send(&self.orders, session, deadline(term))
     }
 }
+
+/// The warden has died.
+#[derive(Debug)]
+pub struct Gone;
+
+impl fmt::Display for Gone {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "`{NAME}`, the process that ends the command if run_once dies, was killed; start \
+             run_once again, and leave that process alone"
+        )
+    }
+}
+
+impl std::error::Error for Gone {}
 
 pub fn is_this_process() -> bool {
     std::env::var_os(ROLE).is_some()

@@ -5,8 +5,10 @@
 use std::path::PathBuf;
 
 #[cfg(feature = "etcd")]
-use etcd_client::ConnectOptions;
+use etcd_client::{Client, ConnectOptions};
 
+#[cfg(feature = "etcd")]
+use crate::etcd_members::explain;
 use crate::text;
 
 /// Where the password may be, in place of a file.
@@ -37,21 +39,35 @@ pub struct EtcdLogin {
 }
 
 impl EtcdLogin {
-    /// The options for members at `urls`.
+    /// The options for members at `urls`. It checks those and the files, and sends nothing.
     #[cfg(feature = "etcd")]
-    pub fn options(&self, urls: &[&str]) -> Result<ConnectOptions, String> {
+    pub async fn options(&self, urls: &[String]) -> Result<ConnectOptions, String> {
+        let login = self.etcd_user.as_ref();
+        let login = login.map(|user| self.password(user).map(|password| (user, password)));
+        let login = login.transpose()?;
         let mut options = ConnectOptions::new().with_auto_token_refresh(true);
-        if let Some(user) = &self.etcd_user {
-            options = options.with_user(user, self.password(user)?);
-        }
         let has_files = self.etcd_ca.is_some() || self.etcd_cert.is_some();
-        if !has_files && !urls.iter().any(|url| url.starts_with("https://")) {
-            Ok(options)
-        } else if urls.iter().any(|url| url.starts_with("http://")) {
-            Err("TLS needs https:// in every URL of --etcd".into())
-        } else {
-            self.with_tls(options)
+        if has_files || urls.iter().any(|url| url.starts_with("https://")) {
+            if urls.iter().any(|url| url.starts_with("http://")) {
+                return Err("TLS needs https:// in every URL of --etcd".into());
+            }
+            options = self.with_tls(options)?;
         }
+        for url in urls {
+            // With no user this only parses the URL and the certificates.
+            match Client::connect([url], Some(options.clone())).await {
+                Ok(_) => {}
+                Err(error @ etcd_client::Error::TransportError(_)) => {
+                    return Err(format!("cannot set up TLS for etcd: {}", explain(&error)));
+                }
+                Err(error) if url.contains('@') => return Err(format!("bad --etcd URL: {error}")),
+                Err(error) => return Err(format!("bad --etcd URL {url:?}: {error}")),
+            }
+        }
+        Ok(match login {
+            Some((user, password)) => options.with_user(user, password),
+            None => options,
+        })
     }
 
     fn password(&self, user: &str) -> Result<String, String> {

@@ -27,6 +27,9 @@ const REFUSALS: [i32; 3] = [3, 7, 16];
 /// that last answered a read, and is never repeated once it may have taken effect.
 /// When a login's token expires, it logs in again.
 ///
+/// **Run etcd 3.4.42, 3.5.28, 3.6.9 or later.** An earlier member that was paused can answer a
+/// linearizable read with stale data, which can give two winners.
+///
 /// ```no_run
 /// use async_tas::remote::{Etcd, Tas};
 ///
@@ -76,7 +79,7 @@ impl Etcd {
         endpoints: impl AsRef<[E]>,
         options: Option<ConnectOptions>,
     ) -> Result<Self, Error> {
-        let endpoints = endpoints.as_ref().iter().map(|it| it.as_ref().to_owned());
+        let endpoints = endpoints.as_ref().iter().map(|it| spelled(it.as_ref()));
         let mut members = Vec::new();
         for endpoint in endpoints.collect::<Vec<_>>() {
             // With no user this only parses the endpoint.
@@ -117,6 +120,14 @@ impl Etcd {
         let get = |mut kv: KvClient| async move { kv.get(key, Some(options.clone())).await };
         let mut reply = self.0.read(|it| it.send(get), is_refusal).await?;
         Ok(reply.take_kvs().pop().map(|pair| pair.into_key_value().1))
+    }
+}
+
+/// `etcd-client` takes `HTTP://` for the name of a host.
+fn spelled(endpoint: &str) -> String {
+    match endpoint.split_once("://") {
+        Some((scheme, rest)) => format!("{}://{rest}", scheme.to_ascii_lowercase()),
+        None => endpoint.to_owned(),
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::{Output, Stdio};
 use std::sync::LazyLock;
 
-use rustix::process::{Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process};
 use tokio::io::AsyncReadExt;
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
@@ -100,6 +100,22 @@ impl Contender {
 
     pub fn signal(&self, signal: Signal) {
         kill_process(pid_of(&self.0), signal).unwrap();
+    }
+
+    #[cfg(target_os = "linux")]
+    pub fn first_child(&self) -> Pid {
+        let id = self.0.id().unwrap().to_string();
+        let children = std::fs::read_dir("/proc")
+            .unwrap()
+            .flatten()
+            .filter_map(|process| {
+                let status = std::fs::read_to_string(process.path().join("stat")).ok()?;
+                let fields: Vec<_> = status.rsplit_once(") ")?.1.split(' ').collect();
+                let started: u64 = fields[19].parse().ok()?;
+                let child: i32 = process.file_name().to_str()?.parse().ok()?;
+                (fields[1] == id).then_some((started, child))
+            });
+        Pid::from_raw(children.min().unwrap().1).unwrap()
     }
 
     /// The next line that it prints.

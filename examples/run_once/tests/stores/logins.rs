@@ -46,6 +46,21 @@ async fn each_way_to_be_turned_away_names_its_cause() {
         (PASSWORD, "TLS --etcd-user reader", "nothing was written"),
         ("", "TLS", "permission denied"),
         ("", "--etcd-ca port", "not PEM"),
+        (
+            "",
+            "--etcd-cert client.pem --etcd-key server.key",
+            "--etcd-key must be the private key of --etcd-cert",
+        ),
+        (
+            "",
+            "--etcd-cert client.pem --etcd-key client.pem",
+            "--etcd-key must be the private key of --etcd-cert",
+        ),
+        (
+            "",
+            "--etcd-ca ca.pem --etcd-cert stranger.pem --etcd-key stranger.key",
+            "--etcd-cert",
+        ),
         ("", "--etcd-ca missing", "cannot read"),
         ("", "--etcd-ca client.pem", "UnknownIssuer"),
         (

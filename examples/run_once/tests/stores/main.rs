@@ -8,7 +8,9 @@ mod adapters;
 mod cron;
 mod logins;
 mod races;
+mod settings;
 mod standby;
+mod upkeep;
 
 mod contender;
 #[path = "../../../../launchers/mod.rs"]
@@ -54,6 +56,7 @@ on_each_store!(
     races::write_whose_connection_breaks_is_not_sent_again,
     races::odd_prefixes_are_separate_elections,
     standby::standby_takes_over_from_a_holder_that_is_killed,
+    upkeep::lease_of_a_dead_holder_is_shown_and_revoked,
 );
 
 #[tokio::test]

@@ -114,7 +114,7 @@ async fn outage_stops_even_a_stubborn_command_and_the_standby_sits_it_out() {
     let (holder, token) = service.holder(STUBBORN).await;
     let (site, gate) = service.site.gated().await;
     let gated = Service { site, ..service };
-    // Its first look at the beat is for `holder`, and the second is its wait.
+    // Its first read of the beat is for `holder`, and the second is its wait.
     let waiting = gate.hold("/beat", 1);
     let mut standby = gated.start("");
     let read = waiting.await.unwrap();
@@ -133,6 +133,27 @@ async fn outage_stops_even_a_stubborn_command_and_the_standby_sits_it_out() {
     standby.signal(Signal::KILL);
     let complaints = String::from_utf8(standby.output().await.stderr).unwrap();
     assert!(complaints.contains("still standing by"), "{complaints}");
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+#[ignore = "needs servers: run .ci/servers"]
+async fn death_of_a_warden_is_named_and_ends_a_standby_and_a_holder() {
+    let server = start_nginx();
+    let service = Service::new(Site::webdav(&server), ROOMY);
+    let (holder, _) = service.holder("").await;
+    let (site, gate) = service.site.gated().await;
+    let waiting = gate.hold("/beat", 1);
+    let standby = Service { site, ..service }.start("");
+    waiting.await.unwrap().deliver();
+
+    for (contender, status) in [(standby, 1), (holder, LEASE_LOST)] {
+        rustix::process::kill_process(contender.first_child(), Signal::KILL).unwrap();
+        let output = contender.output().await;
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(status), "{said}");
+        assert!(said.contains("`lease-warden`") && said.contains("start run_once again"));
+    }
 }
 
 #[tokio::test]

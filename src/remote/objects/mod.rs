@@ -1,5 +1,8 @@
 //! The store on the `object_store` crate.
 
+mod settings;
+mod uncached;
+
 use std::sync::Arc;
 
 use object_store::aws::AmazonS3Builder;
@@ -7,6 +10,7 @@ use object_store::http::HttpBuilder;
 use object_store::path::Path;
 use object_store::{Error, ObjectStore, ObjectStoreExt, PutPayload, RetryConfig};
 
+use self::uncached::Uncached;
 use super::Store;
 use super::error::{Diagnosis, chain};
 
@@ -17,6 +21,9 @@ use super::error::{Diagnosis, chain};
 /// the builder, and turn retries off whatever it said.
 ///
 /// The server must be strongly consistent, with no cache and no retrying proxy in front of it.
+/// `object_store` follows `http_proxy` and `https_proxy`, so those two constructors also add
+/// `Cache-Control: no-cache, no-store` to each request. A builder that has an HTTP connector of yours
+/// keeps it, and then you must add that header.
 ///
 /// ```no_run
 /// use async_tas::remote::{Objects, Tas};
@@ -43,16 +50,21 @@ fn no_retries() -> RetryConfig {
 }
 
 impl Objects {
-    /// Builds a client of S3 or a compatible store, with retries off.
+    /// Builds a client of S3 or a compatible store, with retries off and caching forbidden.
     ///
     /// # Errors
     ///
-    /// Those of [`AmazonS3Builder::build`].
-    pub fn s3(builder: AmazonS3Builder) -> Result<Self, Error> {
+    /// If no request could be made of the endpoint, region, bucket or credentials, as when one ends
+    /// in a carriage return. Also those of [`AmazonS3Builder::build`].
+    pub fn s3(mut builder: AmazonS3Builder) -> Result<Self, Error> {
+        settings::check_s3(&builder)?;
+        if settings::has_default_connector(&builder) {
+            builder = builder.with_http_connector(Uncached::default());
+        }
         Ok(Self(Arc::new(builder.with_retry(no_retries()).build()?)))
     }
 
-    /// Builds a WebDAV client, with retries off.
+    /// Builds a WebDAV client, with retries off and caching forbidden.
     ///
     /// If the server refuses a PUT for want of a parent folder, with 404 or 409, the client makes
     /// the folder and puts again, also if a rival makes it first. That is safe, since the refused
@@ -60,8 +72,12 @@ impl Objects {
     ///
     /// # Errors
     ///
-    /// Those of [`HttpBuilder::build`].
-    pub fn webdav(builder: HttpBuilder) -> Result<Self, Error> {
+    /// If the URL has no scheme. Also those of [`HttpBuilder::build`].
+    pub fn webdav(mut builder: HttpBuilder) -> Result<Self, Error> {
+        settings::check_webdav(&builder)?;
+        if settings::has_default_connector(&builder) {
+            builder = builder.with_http_connector(Uncached::default());
+        }
         Ok(Self(Arc::new(builder.with_retry(no_retries()).build()?)))
     }
 
@@ -69,7 +85,8 @@ impl Objects {
     ///
     /// That is true of `InMemory` and `LocalFileSystem`, though the last needs `with_fsync(true)`
     /// to outlast a power cut. Any store that speaks HTTP must have been built with a
-    /// [`RetryConfig`] whose `max_retries` is 0, or an election can have two winners.
+    /// [`RetryConfig`] whose `max_retries` is 0, or an election can have two winners. Give it the
+    /// default header `Cache-Control: no-cache, no-store` as well.
     ///
     /// ```
     /// use std::sync::Arc;
