@@ -24,6 +24,9 @@ mod secret;
 
 #[path = "../shared/etcd_login.rs"]
 mod etcd_login;
+#[cfg(feature = "etcd")]
+#[path = "../shared/etcd_members.rs"]
+mod etcd_members;
 #[path = "../shared/text.rs"]
 mod text;
 

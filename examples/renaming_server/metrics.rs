@@ -1,6 +1,7 @@
 //! What `/metrics` shows. There is one pool in a process, so there is one set of counters.
 
 use std::sync::LazyLock;
+use std::sync::atomic::Ordering;
 
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
@@ -24,6 +25,7 @@ pub struct Metrics {
     pub names: Gauge,
     pub leases: Gauge,
     pub held_back: Gauge,
+    highest_token: Gauge,
     pub waiters: Gauge,
     pub connections: Gauge,
     pub grant_seconds: Histogram,
@@ -54,11 +56,17 @@ impl Metrics {
             names = Gauge::default(), "The size of the pool";
             leases = Gauge::default(), "Live leases";
             held_back = Gauge::default(), "Names that have no lease and are not yet free";
+            highest_token = Gauge::default(), "No token that this server gave is higher";
             waiters = Gauge::default(), "Requests that wait for a name";
             connections = Gauge::default(), "Open connections";
             grant_seconds = Histogram::new(exponential_buckets(0.001, 4.0, 10)),
                 "The time that a grant took, with its wait";
         }
+    }
+
+    pub fn note_token(&self, token: u64) {
+        let highest = self.highest_token.inner();
+        highest.fetch_max(token as i64, Ordering::Relaxed);
     }
 
     pub fn text(&self) -> String {

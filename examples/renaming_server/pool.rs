@@ -1,5 +1,6 @@
 //! What the routes need of a pool of names, wherever it is kept.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Write};
 use std::time::{Duration, SystemTime};
 
@@ -37,8 +38,8 @@ pub trait Pool: Send + Sync + 'static {
 
     fn release(&self, secret: Secret) -> impl Future<Output = Result<(), Refusal>> + Send;
 
-    /// In any order, and with one name in each hold.
-    fn list(&self) -> impl Future<Output = Result<Listing, Refusal>> + Send;
+    /// In any order, and with one name in each hold. It may leave out what `filter` does not admit.
+    fn list(&self, filter: &Filter) -> impl Future<Output = Result<Listing, Refusal>> + Send;
 
     /// It makes no request, and may be a moment old.
     fn usage(&self) -> Usage;
@@ -85,6 +86,20 @@ pub struct Grant {
 pub struct Usage {
     pub leases: usize,
     pub held_back: usize,
+}
+
+/// A lease must match one of the holders and one of the names, where any are given.
+#[derive(Default)]
+pub struct Filter {
+    pub holders: BTreeSet<String>,
+    pub names: BTreeSet<usize>,
+}
+
+impl Filter {
+    pub fn admits(&self, name: usize, holder: Option<&Holder>) -> bool {
+        (self.names.is_empty() || self.names.contains(&name))
+            && (self.holders.is_empty() || holder.is_some_and(|it| self.holders.contains(&it.0)))
+    }
 }
 
 #[derive(Serialize)]
@@ -179,6 +194,7 @@ pub fn log(event: Event, name: usize, token: u64, holder: Option<&Holder>) {
         Event::Expired => ("expired", &METRICS.expiries),
     };
     counter.inc();
+    METRICS.note_token(token);
     let holder = holder.map(tracing::field::debug);
     tracing::debug!(name, token, holder, "{event}");
 }

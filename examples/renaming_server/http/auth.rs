@@ -7,6 +7,7 @@ use axum::http::StatusCode;
 use axum::http::header::AUTHORIZATION;
 use axum::middleware::Next;
 use axum::response::Response;
+use tracing::warn;
 
 use super::Problem;
 use crate::secret::Digest;
@@ -26,7 +27,29 @@ impl BearerToken {
                 file.display()
             ));
         }
+        if let Some(extra) = likely_extra(token) {
+            warn!(
+                "all of {} is the token, with {extra}, so the bare token will get 401; if that is \
+                 not meant, leave only the token in the file",
+                file.display()
+            );
+        }
         Ok(Self(Digest::of(&[token.as_bytes()])))
+    }
+}
+
+/// What a shell or an environment file would have taken away. Base64 has `=` only at its end.
+fn likely_extra(token: &str) -> Option<&'static str> {
+    let is_name = |name: &str| {
+        name.bytes()
+            .all(|it| it.is_ascii_alphanumeric() || it == b'_')
+    };
+    let assignment = token.trim_end_matches('=').split_once('=');
+    let is_quoted = |quote: &char| token.starts_with(*quote) && token.ends_with(*quote);
+    if assignment.is_some_and(|(name, _)| is_name(name)) {
+        Some("its leading `NAME=`")
+    } else {
+        ['"', '\''].iter().any(is_quoted).then_some("its quotes")
     }
 }
 

@@ -3,50 +3,37 @@
 use axum::http::StatusCode;
 
 use super::Problem;
-use crate::pool::{HeldBack, Listing};
+use crate::pool::{Filter, HeldBack, Listing};
 
 /// Neighbours that are held back for about as long share one entry.
 const GRAIN_MS: u64 = 50;
 
-/// A lease must match one of the holders and one of the names, where any are given.
-#[derive(Default)]
-pub struct Filter {
-    holders: Vec<String>,
-    names: Vec<usize>,
+/// Other parameters are ignored, since clients add them to get past caches.
+pub fn parse(query: &str) -> Result<Filter, Problem> {
+    let mut filter = Filter::default();
+    for (key, value) in form_urlencoded::parse(query.as_bytes()) {
+        match &*key {
+            "holder" => filter.holders.insert(value.into_owned()),
+            "name" => filter.names.insert(value.trim().parse().map_err(|_| {
+                let cause = format!("name must be a whole number, not {value:?}");
+                Problem::new(StatusCode::BAD_REQUEST, "bad_query", cause)
+            })?),
+            _ => continue,
+        };
+    }
+    Ok(filter)
 }
 
-impl Filter {
-    /// Other parameters are ignored, since clients add them to get past caches.
-    pub fn parse(query: &str) -> Result<Self, Problem> {
-        let mut filter = Self::default();
-        for (key, value) in form_urlencoded::parse(query.as_bytes()) {
-            match &*key {
-                "holder" => filter.holders.push(value.into_owned()),
-                "name" => filter.names.push(value.trim().parse().map_err(|_| {
-                    let cause = format!("name must be a whole number, not {value:?}");
-                    Problem::new(StatusCode::BAD_REQUEST, "bad_query", cause)
-                })?),
-                _ => {}
-            }
-        }
-        Ok(filter)
-    }
-
-    pub fn apply(&self, mut listing: Listing) -> Listing {
-        let admits = |name: usize, holder: Option<&String>| {
-            (self.names.is_empty() || self.names.contains(&name))
-                && (self.holders.is_empty() || holder.is_some_and(|it| self.holders.contains(it)))
-        };
-        let Listing {
-            leases, held_back, ..
-        } = &mut listing;
-        leases.retain(|lease| admits(lease.name, lease.holder.as_ref().map(|it| &it.0)));
-        leases.sort_unstable_by_key(|lease| lease.name);
-        held_back.retain(|hold| admits(hold.first, None));
-        held_back.sort_unstable_by_key(|hold| hold.first);
-        held_back.dedup_by(absorb);
-        listing
-    }
+pub fn apply(filter: &Filter, mut listing: Listing) -> Listing {
+    let Listing {
+        leases, held_back, ..
+    } = &mut listing;
+    leases.retain(|lease| filter.admits(lease.name, lease.holder.as_ref()));
+    leases.sort_unstable_by_key(|lease| lease.name);
+    held_back.retain(|hold| filter.admits(hold.first, None));
+    held_back.sort_unstable_by_key(|hold| hold.first);
+    held_back.dedup_by(absorb);
+    listing
 }
 
 fn absorb(next: &mut HeldBack, run: &mut HeldBack) -> bool {

@@ -20,7 +20,6 @@ use tokio::time::Instant;
 
 pub use auth::BearerToken;
 pub use body::Ttls;
-use listing::Filter;
 use problem::Problem;
 
 use crate::line::Line;
@@ -103,8 +102,9 @@ async fn list<P: Pool>(
     State(app): Shared<P>,
     RawQuery(query): RawQuery,
 ) -> Result<Json<Listing>, Problem> {
-    let filter = Filter::parse(&query.unwrap_or_default())?;
-    Ok(Json(filter.apply(app.line.pool.list().await?)))
+    let filter = listing::parse(&query.unwrap_or_default())?;
+    let found = app.line.pool.list(&filter).await?;
+    Ok(Json(listing::apply(&filter, found)))
 }
 
 async fn show_metrics<P: Pool>(State(app): Shared<P>) -> impl IntoResponse {

@@ -19,7 +19,10 @@ use tokio::sync::Notify;
 use tokio::time::{Instant, timeout_at};
 use tracing::{info, warn};
 
-use crate::pool::{self, Ask, Event, Grant, Listing, Pool, Refusal, Turn, Usage, millis, unix_ms};
+use crate::metrics::METRICS;
+use crate::pool::{
+    self, Ask, Event, Filter, Grant, Listing, Pool, Refusal, Turn, Usage, millis, unix_ms,
+};
 use crate::secret::{Digest, Salt, Secret};
 use book::Book;
 use journal::{Batch, Journal};
@@ -65,6 +68,7 @@ impl Local {
         if beyond > 0 {
             warn!("{beyond} of those names are beyond --names, and stay until their leases end");
         }
+        METRICS.note_token(state.tokens_up_to);
         let pool = Arc::new(Self {
             names,
             token_base: state.tokens_up_to,
@@ -227,7 +231,7 @@ impl Pool for Local {
         Ok(())
     }
 
-    async fn list(&self) -> Result<Listing, Refusal> {
+    async fn list(&self, _: &Filter) -> Result<Listing, Refusal> {
         let (book, now) = self.read();
         let (leases, held_back) = book.listed(now);
         Ok(Listing {

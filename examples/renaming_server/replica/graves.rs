@@ -18,7 +18,8 @@ use tokio::time::{Instant, sleep};
 
 use super::layout::{Layout, Mark, Stay, VERSION};
 use super::lease;
-use super::members::{Failure, Members, read_together};
+use super::members::{Failure, Members};
+use super::reads::read_together;
 use crate::metrics::METRICS;
 use crate::pool::{HeldBack, Refusal, Usage, millis};
 
@@ -121,6 +122,8 @@ impl Graves {
     }
 
     async fn tend(&self, members: &Members, layout: &Layout) -> Result<(), Refusal> {
+        // So a member that hangs is found out between requests too.
+        members.find_one(layout).await?;
         for id in members.call(|client| self.look(client, layout)).await? {
             members.call(|client| adopt(client, layout, id)).await?;
         }

@@ -8,18 +8,22 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use etcd_client::{
-    Client, ConnectOptions, GetOptions, KeyValue, KvClient, Txn, TxnOp, TxnOpResponse,
-};
+use etcd_client::{Client, ConnectOptions};
+use futures::StreamExt;
 use futures::future::join_all;
-use tokio::time::timeout;
+use futures::stream::FuturesUnordered;
+use tokio::time::{sleep, timeout};
 use tracing::{error, warn};
 
+use super::layout::Layout;
 use crate::etcd_login::EtcdLogin;
+use crate::etcd_members::{self, explain};
 use crate::pool::Refusal;
 
 /// What one member gets for one task, be that a read or a whole election.
 const TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a read waits for one member before it also goes to the next, as in `remote::Etcd`.
+const HEDGE: Duration = Duration::from_millis(500);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 /// Pings find a connection whose other end vanished. etcd forbids more than one in 5 s.
 const PING_EVERY: Duration = Duration::from_secs(10);
@@ -52,10 +56,7 @@ impl From<Refusal> for Failure {
 
 impl From<etcd_client::Error> for Failure {
     fn from(error: etcd_client::Error) -> Self {
-        Self::Member(match error {
-            etcd_client::Error::GRpcStatus(status) => status.message().into(),
-            other => other.to_string(),
-        })
+        Self::Member(explain(&error))
     }
 }
 
@@ -65,7 +66,10 @@ impl From<async_tas::remote::Error> for Failure {
             (async_tas::remote::Error::ForeignValue { key, .. }, _) => {
                 Self::foreign(key.as_bytes())
             }
-            (_, Some(source)) => Self::Member(format!("an election broke off: {source}")),
+            (_, Some(source)) => {
+                let cause = source.downcast_ref().map_or(source.to_string(), explain);
+                Self::Member(format!("an election broke off: {cause}"))
+            }
             (_, None) => Self::Member(error.to_string()),
         }
     }
@@ -112,32 +116,26 @@ pub struct Members {
 impl Members {
     /// Checks the URLs. Connections are made when they are needed, so etcd may be down just now.
     pub async fn new(urls: &[String], login: &EtcdLogin) -> Result<Self, String> {
-        let urls: Vec<&str> = urls.iter().map(|url| url.trim()).collect();
+        let urls = etcd_members::urls(urls)?;
+        if urls.iter().any(|url| url.contains('@')) {
+            let form = "--etcd takes http://HOST:PORT or https://HOST:PORT";
+            return Err(format!("{form}; give a user with --etcd-user"));
+        }
         let options = login
-            .options(&urls)?
+            .options(&urls)
+            .await?
             .with_connect_timeout(CONNECT_TIMEOUT)
             .with_keep_alive(PING_EVERY, TIMEOUT)
             .with_keep_alive_while_idle(false)
             // A member that is cut off then refuses at once.
             .with_require_leader(true);
-        let mut all = Vec::new();
-        for url in urls {
-            let scheme = url.split_once("://").map_or("http", |(scheme, _)| scheme);
-            if !matches!(scheme, "http" | "https") || url.contains('@') {
-                let form = "--etcd takes http://HOST:PORT or https://HOST:PORT";
-                return Err(format!("{form}; give a user with --etcd-user"));
-            }
-            // With no user this only parses the URL.
-            let parsed = Client::connect([url], None).await;
-            parsed.map_err(|error| format!("bad --etcd URL {url:?}: {error}"))?;
-            all.push(Member {
-                url: url.to_owned(),
-                options: options.clone(),
-                client: OnceLock::new(),
-            });
-        }
+        let member = |url| Member {
+            url,
+            options: options.clone(),
+            client: OnceLock::new(),
+        };
         Ok(Self {
-            all,
+            all: urls.into_iter().map(member).collect(),
             preferred: AtomicUsize::new(0),
         })
     }
@@ -170,12 +168,53 @@ impl Members {
     where
         F: Future<Output = Result<T, Failure>>,
     {
-        let count = self.all.len();
+        self.in_turn(task, None).await
+    }
+
+    /// Like [`call`](Self::call), but does not wait out a member that hangs. It is for a short task
+    /// that may run on several at once, and it steers the calls that follow.
+    pub async fn read<T, F>(&self, task: impl Fn(Client) -> F) -> Result<T, Refusal>
+    where
+        F: Future<Output = Result<T, Failure>>,
+    {
+        self.in_turn(task, Some(HEDGE)).await
+    }
+
+    /// Steers the calls that follow to a member that answers.
+    pub async fn find_one(&self, layout: &Layout) -> Result<(), Refusal> {
+        let get = |mut client: Client| async move { Ok(client.get(layout.format(), None).await?) };
+        self.read(get).await.map(drop)
+    }
+
+    /// Turns to the next member whenever one fails, or none has answered for the time of `hedge`.
+    async fn in_turn<T, F>(
+        &self,
+        task: impl Fn(Client) -> F,
+        hedge: Option<Duration>,
+    ) -> Result<T, Refusal>
+    where
+        F: Future<Output = Result<T, Failure>>,
+    {
+        let (count, task) = (self.all.len(), &task);
         let first = self.preferred.load(Ordering::Relaxed);
+        let mut unasked = (first..first + count).map(|index| index % count);
+        let mut asking = FuturesUnordered::new();
         let mut causes = Vec::new();
-        for index in (first..first + count).map(|index| index % count) {
-            let member @ Member { url, .. } = &self.all[index];
-            let answer = match timeout(TIMEOUT, member.run(&task)).await {
+        loop {
+            asking.extend(unasked.next().map(|index| async move {
+                (index, timeout(TIMEOUT, self.all[index].run(task)).await)
+            }));
+            let may_hedge = hedge.is_some() && unasked.len() > 0;
+            let (index, reply) = tokio::select! {
+                biased;
+                reply = asking.next() => match reply {
+                    Some(reply) => reply,
+                    None => break,
+                },
+                () = sleep(hedge.unwrap_or_default()), if may_hedge => continue,
+            };
+            let url = &self.all[index].url;
+            let answer = match reply {
                 Ok(Ok(value)) => Ok(value),
                 Ok(Err(Failure::Final(refusal))) => Err(refusal),
                 Ok(Err(Failure::Member(cause))) => {
@@ -187,7 +226,11 @@ impl Members {
                     continue;
                 }
             };
-            if self.preferred.swap(index, Ordering::Relaxed) != index && !causes.is_empty() {
+            // A late answer from the first member must not undo a turn away from it.
+            if index != first && self.preferred.swap(index, Ordering::Relaxed) != index {
+                if causes.is_empty() {
+                    causes.push(format!("{}: slow to answer", self.all[first].url));
+                }
                 warn!("turning to {url} ({})", causes.join("; "));
             }
             return answer;
@@ -196,27 +239,4 @@ impl Members {
         error!("{cause}");
         Err(Refusal::Unavailable(cause))
     }
-}
-
-/// For reads of many keys, which can pass gRPC's default limit of 4 MiB.
-pub fn bulk(client: &Client) -> KvClient {
-    client.kv_client().max_decoding_message_size(usize::MAX)
-}
-
-/// What each of several reads finds, all as of one revision.
-pub async fn read_together<const N: usize>(
-    client: &Client,
-    reads: [(String, Option<GetOptions>); N],
-) -> Result<[Vec<KeyValue>; N], Failure> {
-    let reads = reads.map(|(key, options)| TxnOp::get(key, options));
-    let replies = bulk(client).txn(Txn::new().and_then(reads)).await?;
-    let found = replies
-        .op_responses()
-        .into_iter()
-        .filter_map(|reply| match reply {
-            TxnOpResponse::Get(mut found) => Some(found.take_kvs()),
-            _ => None,
-        });
-    let found = found.collect::<Vec<_>>().try_into();
-    found.map_err(|_| Failure::Member("a read got no reply".into()))
 }

@@ -4,11 +4,14 @@
 //! with one election for each generation of each name; `contest` has the argument. A replica keeps
 //! nothing that matters, so any replica can renew any lease.
 
+mod census;
 mod contest;
 mod graves;
 mod layout;
 mod lease;
+mod listing;
 mod members;
+mod reads;
 mod retries;
 mod survey;
 mod versions;
@@ -19,25 +22,23 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use async_tas::OnceCell;
-use etcd_client::{Client, Compare, CompareOp, GetOptions, Txn, TxnOp};
-use futures::{StreamExt, TryStreamExt, stream};
+use etcd_client::{Client, Compare, CompareOp, Txn, TxnOp};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use crate::flags::Flags;
-use crate::pool::{Ask, Grant, Listed, Listing, Pool, Refusal, Turn, Usage, unix_ms};
+use crate::pool::{Ask, Filter, Grant, Listing, Pool, Refusal, Turn, Usage};
 use crate::secret::Secret;
 use contest::Contest;
 use graves::Graves;
-use layout::{Layout, Record, VERSION};
-use members::{Failure, Members, bulk};
+use layout::{Layout, VERSION};
+use members::{Failure, Members};
 use versions::Versions;
 
-/// How many names one read surveys.
-const PAGE: usize = 128;
+/// How many names one read surveys, and how many if it must survey them all.
+const PAGE: usize = 32;
+const LONG_PAGE: usize = 128;
 /// How often the waiter at the front of the line looks for a free name.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
-/// How many leases a listing asks etcd about at once.
-const LIST_AT_ONCE: usize = 32;
 /// How long a shutdown waits for abandoned leases to be revoked.
 const CLOSE_WITHIN: Duration = Duration::from_secs(2);
 
@@ -79,11 +80,8 @@ impl Replica {
 
     async fn keep_house(self: Arc<Self>, trusts_etcd: bool) {
         let tend = self.graves.tend_for_ever(&self.members, &self.layout);
-        if trusts_etcd {
-            return tend.await;
-        }
         // A grave that is seen before the first look would be doubted for good.
-        let (mut versions, verdict) = (Versions::default(), &self.graves.etcd_keeps_leases);
+        let (mut versions, verdict) = (Versions::new(trusts_etcd), &self.graves.etcd_keeps_leases);
         versions.look(&self.members, verdict).await;
         tokio::join!(tend, versions.watch_for_ever(&self.members, verdict));
     }
@@ -132,18 +130,48 @@ impl Replica {
         Ok(())
     }
 
-    /// Bids for each free name of `among` in turn, from the lowest, until one is won.
-    async fn sweep(&self, ask: &Ask, among: Range<usize>) -> Result<Option<Grant>, Refusal> {
+    /// The preferred name if that is free, and otherwise the lowest.
+    async fn take_free_name(&self, ask: &Ask) -> Result<Option<Grant>, Refusal> {
+        let preferred = ask.prefer.filter(|&name| name < self.size);
+        let mut runs = Vec::from_iter(preferred.map(|name| name..name + 1));
+        runs.push(0..self.size);
+        let grant = self.sweep(ask, runs, PAGE).await?;
+        if grant.is_some() || self.size <= PAGE {
+            return Ok(grant);
+        }
+        // A grave can hide a free name from a census, which must not cause a refusal.
+        let has_graves = |client| census::has_graves(client, &self.layout);
+        let length = match self.members.read(has_graves).await? {
+            true => LONG_PAGE,
+            false => self.size,
+        };
+        let run = |start: usize| start..self.size.min(start + length);
+        let runs = (0..self.size).step_by(length).map(run);
+        self.sweep(ask, runs.collect(), LONG_PAGE).await
+    }
+
+    /// Bids for each free name of `runs` in turn, until one is won. A run that is longer than `page` is
+    /// split by a census.
+    async fn sweep(
+        &self,
+        ask: &Ask,
+        runs: Vec<Range<usize>>,
+        page: usize,
+    ) -> Result<Option<Grant>, Refusal> {
         let etcd = self.etcd().await?;
-        let mut next = among.start;
-        while next < among.end {
-            let (names, heeds_marks) = (next..among.end.min(next + PAGE), self.graves.hold_names());
+        let mut stack = Vec::from_iter(runs.into_iter().rev());
+        while let Some(names) = stack.pop() {
+            if names.len() > page {
+                let count = |client| census::parts_with_room(client, &self.layout, names.clone());
+                stack.extend(etcd.read(count).await?.into_iter().rev());
+                continue;
+            }
+            let heeds_marks = self.graves.hold_names();
             let survey =
                 |client| survey::open_elections(client, &self.layout, names.clone(), heeds_marks);
-            let open = etcd.call(survey).await?;
+            let open = etcd.read(survey).await?;
             let Some(generation) = open.into_iter().find(|open| self.bids().insert(open.name))
             else {
-                next = names.end;
                 continue;
             };
             let _bid = Bid(self, generation.name);
@@ -160,36 +188,9 @@ impl Replica {
             if let Some(grant) = self.recall(ask).await? {
                 return Ok(Some(grant));
             }
-            next = generation.name + 1;
+            stack.extend(Some(generation.name + 1..names.end).filter(|rest| !rest.is_empty()));
         }
         Ok(None)
-    }
-
-    async fn records(&self, client: Client) -> Result<Vec<(i64, Record)>, Failure> {
-        let all = Some(GetOptions::new().with_prefix());
-        let found = bulk(&client)
-            .get(self.layout.all_records() + "/", all)
-            .await?;
-        let pairs = found.kvs().iter();
-        pairs
-            .map(|pair| Ok((pair.lease(), lease::decode(pair)?)))
-            .collect()
-    }
-
-    /// `None` if the lease has ended since its record was read.
-    async fn listed(&self, (id, record): (i64, Record)) -> Result<Option<Listed>, Refusal> {
-        let ask =
-            |mut client: Client| async move { Ok(client.lease_time_to_live(id, None).await?) };
-        let seconds = u64::try_from(self.members.call(ask).await?.ttl());
-        Ok(seconds.ok().map(|seconds| Listed {
-            name: record.name,
-            token: record.token,
-            holder: record.holder,
-            ttl_ms: record.ttl_ms,
-            held_ms: unix_ms().saturating_sub(record.granted_unix_ms),
-            // While etcd has no leader, the time left is as good as endless.
-            expires_in_ms: seconds.saturating_mul(1000).min(record.ttl_ms),
-        }))
     }
 }
 
@@ -199,12 +200,8 @@ impl Pool for Replica {
         let deadline = turn.as_ref().map(|turn| turn.deadline);
         loop {
             // The deadline cuts no election short, since that could leave it with no winner.
-            let preferred = ask.prefer.filter(|&name| name < self.size);
-            let preferred = preferred.map_or(0..0, |name| name..name + 1);
-            for names in [preferred, 0..self.size] {
-                if let Some(grant) = self.sweep(ask, names).await? {
-                    return Ok(grant);
-                }
+            if let Some(grant) = self.take_free_name(ask).await? {
+                return Ok(grant);
             }
             let now = Instant::now();
             let deadline = deadline.filter(|&end| now < end).ok_or(Refusal::Taken)?;
@@ -220,28 +217,27 @@ impl Pool for Replica {
             return Ok(None);
         };
         let recall = |client| retries::recall(client, &self.layout, key);
-        self.etcd().await?.call(recall).await
+        self.etcd().await?.read(recall).await
     }
 
     async fn renew(&self, secret: Secret) -> Result<Grant, Refusal> {
         let renew = |client| lease::renew(client, &self.layout, secret);
-        self.etcd().await?.call(renew).await
+        self.etcd().await?.read(renew).await
     }
 
     async fn release(&self, secret: Secret) -> Result<(), Refusal> {
         let rests = !self.graves.rest.is_zero();
         let release = |client| lease::release(client, &self.layout, secret, rests);
-        self.etcd().await?.call(release).await
+        // Of two releases at once, the one that answered first might find the lease gone.
+        let etcd = self.etcd().await?;
+        etcd.find_one(&self.layout).await?;
+        etcd.call(release).await
     }
 
-    async fn list(&self) -> Result<Listing, Refusal> {
-        let etcd = self.etcd().await?;
-        let records = etcd.call(|client| self.records(client)).await?;
-        let listed = stream::iter(records).map(|record| self.listed(record));
-        let listed: Vec<_> = listed.buffer_unordered(LIST_AT_ONCE).try_collect().await?;
+    async fn list(&self, filter: &Filter) -> Result<Listing, Refusal> {
         Ok(Listing {
             names: self.size,
-            leases: listed.into_iter().flatten().collect(),
+            leases: listing::leases(self.etcd().await?, &self.layout, filter).await?,
             held_back: self.graves.listed(),
         })
     }
@@ -251,7 +247,7 @@ impl Pool for Replica {
     }
 
     async fn check(&self) -> Result<(), Refusal> {
-        self.members.call(|client| self.check_format(client)).await
+        self.members.read(|client| self.check_format(client)).await
     }
 
     async fn check_writes(&self) -> Result<(), Refusal> {

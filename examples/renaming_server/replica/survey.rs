@@ -9,7 +9,8 @@ use async_tas::remote::{Store, Tas};
 use etcd_client::{Client, GetOptions};
 
 use super::layout::{Generation, Layout};
-use super::members::{Failure, read_together};
+use super::members::Failure;
+use super::reads::read_together;
 
 /// The keys of some names, all as of one revision.
 struct Snapshot(BTreeMap<String, Vec<u8>>);

@@ -14,16 +14,20 @@ pub struct LockFile {
     path: PathBuf,
     file: File,
     content: Vec<u8>,
+    /// Whether this process made the file.
+    is_new: bool,
 }
 
 impl LockFile {
     pub fn take(path: PathBuf) -> io::Result<Self> {
+        let is_new = !path.exists();
         let file = private().create(true).truncate(false).open(&path)?;
         let content = lock_and_read(&file)?;
         Ok(Self {
             path,
             file,
             content,
+            is_new,
         })
     }
 
@@ -37,6 +41,19 @@ impl LockFile {
 
     pub fn content(&self) -> &[u8] {
         &self.content
+    }
+
+    /// Whether it has what a server wrote. Other programs have lock files too, which are text.
+    pub fn shows_a_state(&self) -> bool {
+        // The time in a record of version 1 has zero bytes.
+        self.content.starts_with(MARK.as_bytes()) || self.content.contains(&0)
+    }
+
+    /// For one that was made beside a file that is not ours.
+    pub fn leave_no_trace(self) {
+        if self.is_new && self.content.is_empty() {
+            let _ = std::fs::remove_file(&self.path);
+        }
     }
 
     /// A `--tokens-above` that is known to be too low.

@@ -21,7 +21,7 @@ pub use rows::{Changes, Hold, Retry, Row, Terms};
 use rows::{State, Unreadable};
 
 const START_ANEW: &str = "wait until every lease has run out, and start with --tokens-above the \
-                          highest token ever given";
+                          highest token ever given, which the metric renaming_highest_token showed";
 
 pub struct StateFile {
     path: PathBuf,
@@ -68,7 +68,10 @@ impl StateFile {
                     true => database::decode(&bytes),
                     false => version_1::decode(&bytes, lock.content(), rest_ms),
                 };
-                let state = state.map_err(|why| refusal(given, why))?;
+                let state = match state {
+                    Ok(state) => state,
+                    Err(why) => return Err(refuse(given, why, &bytes, lock)),
+                };
                 (Current::Inherited { _locked: file }, state, is_version_2)
             }
             Err(error) if error.kind() == ErrorKind::NotFound => {
@@ -184,13 +187,19 @@ fn beside(path: &Path, suffix: &str) -> PathBuf {
     name.into()
 }
 
-fn refusal(path: &Path, why: Unreadable) -> String {
+/// It advises to delete only a file that is surely ours: one that says so, or whose lock file does.
+fn refuse(path: &Path, why: Unreadable, bytes: &[u8], lock: LockFile) -> String {
     let path = path.display();
+    let name = format!("\"{}\"", rows::FORMAT);
+    let is_ours = lock.shows_a_state() || bytes.windows(name.len()).any(|it| it == name.as_bytes());
+    // A crash can leave a file so, and deleting it loses nothing.
+    let is_blank = bytes.iter().all(|&byte| byte == 0);
     match why {
-        Unreadable::Damaged(cause) => {
+        Unreadable::Damaged(cause) if is_ours || is_blank => {
             format!("the state file {path} is damaged: {cause}; delete it, {START_ANEW}")
         }
-        Unreadable::Foreign => {
+        Unreadable::Damaged(_) | Unreadable::Foreign => {
+            lock.leave_no_trace();
             format!("{path} is not a state file of this server; give another with --state")
         }
         Unreadable::Version(version) => format!(

@@ -12,7 +12,11 @@ use crate::support::{LONG_MS, Lease, Server, eventually, pause};
 const OLD: &str = "3.4.23";
 
 /// A replica that is told of these versions, one for each member that it knows.
-async fn replica_told(site: &Site, versions: &[&'static str], flags: &str) -> (Server, Vec<Gate>) {
+pub async fn replica_told(
+    site: &Site,
+    versions: &[&'static str],
+    flags: &str,
+) -> (Server, Vec<Gate>) {
     let mut gates = Vec::new();
     for (url, version) in site.etcd.endpoints().iter().zip(versions) {
         gates.push(Gate::to(url).await);

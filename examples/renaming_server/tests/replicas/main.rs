@@ -5,7 +5,9 @@
 mod crashes;
 mod graves;
 mod keys;
+mod members;
 mod operating;
+mod scale;
 mod sharing;
 mod site;
 

@@ -82,7 +82,7 @@ impl Site {
     }
 
     /// Through etcd's JSON gateway, so that no code of the server's takes part.
-    async fn call(&self, method: &str, body: Value) -> Value {
+    pub async fn call(&self, method: &str, body: Value) -> Value {
         let mut urls = self.etcd.endpoints().into_iter().cycle();
         eventually("etcd to answer", async || {
             let member = Api::new(urls.next()?.strip_prefix("http://")?);

@@ -50,6 +50,51 @@ async fn every_route_but_the_probes_needs_the_token() {
     assert!(!home.log().contains(TOKEN) && !server.hint.contains(TOKEN));
 }
 
+#[tokio::test]
+async fn token_in_quotes_or_after_a_name_is_warned_of_and_still_taken_whole() {
+    for (content, warning) in [
+        ("\"s3cret\"", Some("its quotes")),
+        ("'s3cret'", Some("its quotes")),
+        ("TOKEN=s3cret", Some("`NAME=`")),
+        ("API_TOKEN='s3cret=='", Some("`NAME=`")),
+        ("s3cretAB==", None),
+    ] {
+        let home = Home::new();
+        fs::write(home.file("token"), format!("{content}\n")).unwrap();
+        let server = home.start("--auth-token-file token").await;
+        let request = server.api.asking(&json!({})).bearer_auth(content);
+        Reply::to(request).await.granted();
+        let log = home.log();
+        assert_eq!(log.contains("WARN"), warning.is_some(), "{log}");
+        assert!(log.contains(warning.unwrap_or_default()) && !log.contains("s3cret"));
+    }
+}
+
+#[tokio::test]
+async fn highest_token_outlasts_its_lease_and_a_restart_and_serves_for_a_recovery() {
+    let home = Home::new();
+    let server = home.start("--names 2").await;
+    assert_eq!(server.api.metric("highest_token").await, 0);
+    let _low = server.api.take(LONG_MS).await;
+    let mut highest = 0;
+    for _ in 0..3 {
+        let lease = server.api.take(LONG_MS).await;
+        highest = lease.token;
+        assert_eq!(server.api.metric("highest_token").await, highest);
+        server.api.release(&lease).await;
+    }
+    server.kill().await;
+    let server = home.start("--names 2").await;
+    assert_eq!(server.api.metric("highest_token").await, highest);
+    server.kill().await;
+
+    fs::remove_file(home.file("state")).unwrap();
+    home.assert_refused("--state state", "renaming_highest_token")
+        .await;
+    let server = home.start(&format!("--tokens-above {highest}")).await;
+    assert!(server.api.take(LONG_MS).await.token > highest);
+}
+
 /// The servers listen in a network of their own, which has only loopback.
 #[cfg(target_os = "linux")]
 #[tokio::test]

@@ -155,8 +155,6 @@ async fn unusable_file_is_refused_with_the_cause_and_left_alone() {
         (edited("\"run\": 7,", ""), "damaged: missing field `run`"),
         (edited("\"version\": 1", "\"version\": 2"), "has version 2"),
         (br#"{"name": "mine"}"#.into(), "not a state file"),
-        (VERSION_2[..6].into(), "damaged"),
-        (VERSION_2[..VERSION_2.len() / 2].into(), "damaged"),
         (database_with_head(&home, None), "not a state file"),
         (database_with_head(&home, Some(later)), "has version 3"),
     ] {
@@ -164,6 +162,37 @@ async fn unusable_file_is_refused_with_the_cause_and_left_alone() {
         home.assert_refused("--state state", cause).await;
         assert!(fs::read(home.file("state")).unwrap() == content);
     }
+}
+
+#[tokio::test]
+async fn only_a_file_that_is_known_to_be_ours_is_called_damaged() {
+    let home = Home::new();
+    let files: [&[u8]; 5] = [
+        b"[package]\nname = \"mine\"\n",
+        b"SQLite format 3\0\x10\0",
+        b"{ \"cut\": ",
+        VERSION_2_LOCK.as_bytes(),
+        &VERSION_2[..6],
+    ];
+    for content in files {
+        fs::write(home.file("state"), content).unwrap();
+        let refuse = |cause| home.assert_refused("--state state", cause);
+        refuse("is not a state file").await;
+        assert!(!home.file("state.lock").exists());
+        for (lock, cause) in [
+            ("4711\n", "is not a state file"),
+            (VERSION_2_LOCK, "is damaged"),
+        ] {
+            fs::write(home.file("state.lock"), lock).unwrap();
+            refuse(cause).await;
+            assert_eq!(fs::read_to_string(home.file("state.lock")).unwrap(), lock);
+        }
+        fs::remove_file(home.file("state.lock")).unwrap();
+        assert_eq!(fs::read(home.file("state")).unwrap(), content);
+    }
+    fs::write(home.file("state"), &VERSION_2[..VERSION_2.len() / 2]).unwrap();
+    fs::write(home.file("state.lock"), VERSION_2_LOCK).unwrap();
+    home.assert_refused("--state state", "is damaged").await;
 }
 
 #[tokio::test]
