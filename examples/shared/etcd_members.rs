@@ -87,6 +87,12 @@ pub fn explain(error: &Error) -> String {
     let is_meant = |signs: &[&str]| signs.iter().any(|sign| text.contains(sign));
     match MENDS.iter().find(|(signs, _)| is_meant(signs)) {
         Some((_, mend)) => format!("{}; {mend}", text.trim_end_matches('.')),
+        // TLS 1.3 refuses a client after the handshake, and the alert is often lost as the connection closes.
+        None if source.is_some() && !is_meant(&["connect error", "dns error", "timed out"]) => {
+            format!(
+                "{text}; if that lasts, check the URL's scheme, and that etcd trusts --etcd-cert"
+            )
+        }
         None => text.to_owned(),
     }
 }
