@@ -193,7 +193,7 @@ fn crowd_of_waiters_gives_its_memory_back() {
     let mutex = Arc::new(Mutex::new(()));
     let _held = mutex.try_lock();
     let crowd = || {
-        (0..100_000)
+        (0..effort(100_000))
             .map(|_| Task::asleep(mutex.lock()))
             .collect::<Vec<_>>()
     };
@@ -203,12 +203,12 @@ fn crowd_of_waiters_gives_its_memory_back() {
 
 #[test]
 fn crowd_gives_its_memory_back_though_one_waiter_stays() {
-    const CROWD: usize = 200_000;
-    for stays in [0, CROWD / 2, CROWD - 1] {
+    let size = effort(200_000);
+    for stays in [0, size / 2, size - 1] {
         let (mutex, mut kept) = (Mutex::new(()), None);
         let _held = mutex.try_lock();
         let bytes = growth(|| {
-            let mut crowd: Vec<_> = (0..CROWD).map(|_| Task::asleep(mutex.lock())).collect();
+            let mut crowd: Vec<_> = (0..size).map(|_| Task::asleep(mutex.lock())).collect();
             kept = Some(crowd.remove(stays));
         });
         assert!(bytes < 1024, "{bytes}");
@@ -336,7 +336,7 @@ mod channel_and_notify {
     fn crowd_that_a_broadcast_wakes_gives_its_memory_back() {
         let notify = Notify::new();
         let bytes = growth(|| {
-            let crowd: Vec<_> = (0..100_000)
+            let crowd: Vec<_> = (0..effort(100_000))
                 .map(|_| Task::asleep(notify.notified()))
                 .collect();
             notify.notify_waiters();

@@ -4,6 +4,8 @@
 //! wherever that seat is another's. A seat is for good, since its thread may be about to use it. Seats
 //! are written once, so all readers keep them in their caches.
 
+#![cfg_attr(async_tas_loom, allow(clippy::modulo_one))]
+
 use std::iter;
 
 use crate::algorithm::tally::{
