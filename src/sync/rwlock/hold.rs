@@ -65,7 +65,7 @@ impl<H: Reach> Writing<H> {
 }
 
 impl<H: Reach> Drop for Reading<H> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         self.0.raw().end_reading(self.0.way());
     }

@@ -16,7 +16,6 @@
 use super::streak::Streak;
 use super::tallies::Tallies;
 use crate::algorithm::tally::Census;
-use crate::hint::seldom;
 use crate::memory::shim::atomic::{AtomicU32, Ordering::SeqCst};
 use crate::memory::shim::{self, after_register_store, const_fn, constant};
 use crate::memory::{LazyBox, barrier};
@@ -73,11 +72,7 @@ impl RawRwLock {
     /// `None` only if no reader was inside by a tally when the lock had this `count`.
     #[inline(always)]
     fn tallies(&self, count: u32) -> Option<&Tallies> {
-        if !barrier::EXISTS || count < TALLIES {
-            return None;
-        }
-        seldom();
-        self.tallies.get()
+        (barrier::EXISTS && count >= TALLIES).then(|| self.tallies.get())?
     }
 
     /// For a look, which may miss readers while the lock is open.
@@ -116,7 +111,6 @@ impl RawRwLock {
         if let Some(holds) = self.join_if_plain(count) {
             return holds.then(|| self.note_read()).map(|()| Way::Counted);
         }
-        seldom();
         match self.tallies(count).and_then(Tallies::enter) {
             Some(true) => Some(Way::Tallied),
             entry => self.join_at_last(entry.is_some()),
@@ -169,10 +163,11 @@ impl RawRwLock {
         Some(holds)
     }
 
+    #[cold]
     #[inline(never)]
     fn join_at_last(&self, must_leave: bool) -> Option<Way> {
         if must_leave {
-            self.end_tallied_reading();
+            self.end_reading(Way::Tallied);
         }
         self.join().then_some(())?;
         match self.tallies(self.count()).filter(|it| it.is_open()) {
@@ -212,23 +207,15 @@ impl RawRwLock {
         self.end_reading(Way::Counted);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn end_reading(&self, way: Way) {
-        if way == Way::Tallied {
-            seldom();
-            return self.end_tallied_reading();
+        if way == Way::Counted {
+            self.count.fetch_sub(1, SeqCst);
+            after_register_store();
+        } else if !self.tallies.get().is_some_and(Tallies::leave) {
+            return;
         }
-        self.count.fetch_sub(1, SeqCst);
-        after_register_store();
         self.line().released(|| self.supply());
-    }
-
-    /// Out of line, or the compiler would inline neither way.
-    #[inline(never)]
-    fn end_tallied_reading(&self) {
-        if self.tallies.get().is_some_and(Tallies::leave) {
-            self.line().released(|| self.supply());
-        }
     }
 
     /// For the writer that holds the lock, and is to stay as a counted reader.

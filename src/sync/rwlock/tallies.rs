@@ -82,6 +82,12 @@ impl Table {
         let hash = (thread as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         &self.seats[hash.rotate_left(SEATS.ilog2() * (depth as u32 + 1)) as usize % SEATS]
     }
+
+    #[inline(always)]
+    fn tally_of(&self, thread: usize, depth: usize) -> Option<&Tally> {
+        let seat = self.seat(thread, depth);
+        (seat.owner.load(Ordering::Relaxed) == thread).then(|| seat.tally.get())?
+    }
 }
 
 impl Tallies {
@@ -101,15 +107,16 @@ impl Tallies {
 
     #[inline(always)]
     fn mine(&self) -> Option<Mine<'_>> {
-        let (thread, mut table, mut depth) = (shim::this_thread(), &self.first, 0);
-        loop {
-            let seat = table.seat(thread, depth);
-            if seat.owner.load(Ordering::Relaxed) == thread {
-                return Some(Mine(self, seat.tally.get()?));
-            }
-            seldom();
-            (table, depth) = (&table.next.get()?.0, depth + 1);
-        }
+        let thread = shim::this_thread();
+        let tally = (self.first.tally_of(thread, 0)).or_else(|| self.later_tally_of(thread))?;
+        Some(Mine(self, tally))
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn later_tally_of(&self, thread: usize) -> Option<&Tally> {
+        let mut later = self.tables().enumerate().skip(1);
+        later.find_map(|(depth, table)| table.tally_of(thread, depth))
     }
 
     /// Gives this thread a tally for its next read, if it has a seat left. Each allocation is claimed first,
@@ -167,6 +174,7 @@ impl Tallies {
     }
 
     #[cold]
+    #[inline(never)]
     fn leave_with_no_tally(&self) -> bool {
         // Counting: there is no one winner among readers.
         self.left_elsewhere.fetch_add(1, Ordering::SeqCst);
