@@ -57,7 +57,8 @@ impl Census {
         }
     }
 
-    #[inline]
+    /// Out of line, so that the drop of a name is small enough to be inlined.
+    #[inline(never)]
     pub(super) fn strike_out(&self, name: usize) {
         for count in self.counts_over(name) {
             count.fetch_sub(1, SeqCst);
