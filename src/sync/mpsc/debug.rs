@@ -25,13 +25,15 @@ impl<T> Debug for End<'_, T> {
     fn fmt(&self, f: &mut Formatter<'_>) -> Result {
         let Self(name, chan) = self;
         let ((block, sent), free) = (chan.messages.describe_tail(), chan.spare_room());
-        let tail = Struct("Tx", &[("block_tail", &block), ("tail_position", &sent)]);
-        let permits = Struct("Semaphore", &[("permits", &free)]);
-        let bound = &chan.room.capacity;
-        let room = Struct("Semaphore", &[("semaphore", &permits), ("bound", bound)]);
+        let tail: [(_, &dyn Debug); 2] = [("block_tail", &block), ("tail_position", &sent)];
+        let permits: [(_, &dyn Debug); 1] = [("permits", &free)];
+        let room: [(_, &dyn Debug); 2] = [
+            ("semaphore", &Struct("Semaphore", &permits)),
+            ("bound", &chan.room.capacity),
+        ];
         let fields: [(_, &dyn Debug); 5] = [
-            ("tx", &tail),
-            ("semaphore", &room),
+            ("tx", &Struct("Tx", &tail)),
+            ("semaphore", &Struct("Semaphore", &room)),
             ("rx_waker", &Struct("AtomicWaker", &[])),
             ("tx_count", &chan.senders()),
             ("rx_fields", &"..."),
