@@ -22,6 +22,24 @@ pub(crate) fn reserve(cx: &mut Context<'_>) -> Poll<Unit> {
     ))
 }
 
+/// Like [`reserve`], but nobody is woken. A caller that gets no unit may ask to be, by [`wake_after_yield`].
+#[cfg(feature = "std")]
+#[inline(always)]
+pub(crate) fn try_reserve() -> Option<Unit> {
+    match reserve(&mut Context::from_waker(core::task::Waker::noop())) {
+        Poll::Ready(unit) => Some(unit),
+        Poll::Pending => None,
+    }
+}
+
+/// For a task that has no budget left.
+#[cfg(feature = "std")]
+pub(crate) fn wake_after_yield(cx: &mut Context<'_>) {
+    if reserve(cx).is_ready() {
+        cx.waker().wake_by_ref();
+    }
+}
+
 impl Unit {
     #[inline(always)]
     pub(crate) fn charge(self) {}

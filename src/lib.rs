@@ -100,6 +100,7 @@ pub use sync::{
         RwLockMappedWriteGuard, RwLockReadGuard, RwLockWriteGuard,
     },
     semaphore::{AcquireError, OwnedSemaphorePermit, Semaphore, SemaphorePermit, TryAcquireError},
+    wait::watchdog::set_skip_delay,
 };
 #[cfg(async_tas_loom)]
 pub use sync::{lock::admit_residents_at_once, rwlock::open_for_readers_at_once};

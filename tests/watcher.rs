@@ -139,6 +139,67 @@ fn parked_futures_are_passed_where_no_thread_can_start() {
     assert!(child.wait().unwrap().success());
 }
 
+/// A runtime for each call, in which a writer waits between two readers.
+#[cfg(feature = "tokio")]
+fn descriptors_close_with_their_runtime() {
+    let descriptors = || std::fs::read_dir("/proc/self/fd").unwrap().count();
+    let lock = support::locks::leak(RwLock::new(()));
+    let call = |workers| {
+        let runtime = match workers {
+            0 => tokio::runtime::Builder::new_current_thread()
+                .enable_all()
+                .build()
+                .unwrap(),
+            _ => support::runtime(workers),
+        };
+        runtime.block_on(async {
+            let held = lock.read().await;
+            let writer = tokio::spawn(async { drop(lock.write().await) });
+            tokio::time::sleep(Duration::from_millis(1)).await;
+            let reader = tokio::spawn(async { drop(lock.read().await) });
+            tokio::time::sleep(Duration::from_millis(4)).await;
+            drop(held);
+            tokio::try_join!(writer, reader).unwrap();
+        });
+    };
+    // With its feature `signal`, tokio keeps a few for good.
+    call(0);
+    let before = descriptors();
+    let stays_open = |&workers: &usize| (call(workers), descriptors() > before).1;
+    // The watchdog has the handle for the moment in which it spawns a task.
+    assert!([0, 2].repeat(20).into_iter().filter(stays_open).count() <= 2);
+    await_last_thread();
+    assert_eq!(descriptors(), before);
+}
+
+fn no_thread_starts_while_skipping_is_off() {
+    async_tas::set_skip_delay(None);
+    await_last_thread();
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_time()
+        .build()
+        .unwrap();
+    for_each_lock(|take| {
+        runtime.block_on(async {
+            let relock = || async {
+                for _ in 0..200 {
+                    let _held = take().await;
+                    tokio::task::yield_now().await;
+                }
+            };
+            futures::future::join_all([(); 4].map(|()| tokio::spawn(relock()))).await;
+            let (held, _parked) = (take().await, Task::asleep(take()));
+            drop(held);
+            assert!(
+                tokio::time::timeout(Duration::from_millis(10), take())
+                    .await
+                    .is_err()
+            );
+            assert_eq!(threads(), 1);
+        });
+    });
+}
+
 fn main() {
     if !cfg!(target_os = "linux") || std::env::args().any(|argument| argument == "--list") {
         return;
@@ -156,5 +217,8 @@ fn main() {
     #[cfg(target_os = "linux")]
     child_of_a_fork_has_a_watcher_of_its_own(2);
     parked_futures_are_passed_where_no_thread_can_start();
+    #[cfg(feature = "tokio")]
+    descriptors_close_with_their_runtime();
+    no_thread_starts_while_skipping_is_off();
     println!("the watcher starts on need, ends when idle, and is not indispensable");
 }

@@ -44,7 +44,7 @@ impl<J: Job> Background<J> {
     const_fn! {
         pub(crate) fn new() -> Self {
             Self {
-                inbox: Inbox::new(),
+                inbox: Inbox::with_summary(0),
                 wakes_at: unmodelled::AtomicU64::new(0),
                 load: unmodelled::AtomicUsize::new(0),
                 thread: RwLock::new(None),

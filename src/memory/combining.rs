@@ -36,9 +36,9 @@ unsafe impl<S: Send, R: Send> Sync for Combined<S, R> {}
 impl<S, R> RefUnwindSafe for Combined<S, R> {}
 
 impl<S, R> Combined<S, R> {
-    pub(crate) fn new(state: S) -> Self {
+    pub(crate) fn new(state: S, summary: usize) -> Self {
         Self {
-            inbox: Inbox::new(),
+            inbox: Inbox::with_summary(summary),
             state: UnsafeCell::new(state),
         }
     }

@@ -37,8 +37,8 @@ fn summary_in<T>(word: *mut Note<T>) -> Option<usize> {
 
 impl<T> Inbox<T> {
     const_fn! {
-        pub(super) fn new() -> Self {
-            Self { word: AtomicPtr::new(off_duty(0)), sends: PhantomData }
+        pub(super) fn with_summary(summary: usize) -> Self {
+            Self { word: AtomicPtr::new(off_duty(summary)), sends: PhantomData }
         }
     }
 

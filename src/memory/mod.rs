@@ -9,6 +9,7 @@ mod inline;
 #[cfg(test)]
 pub(crate) mod jostle;
 mod lazy_box;
+mod marked_box;
 pub(crate) mod process;
 #[cfg(feature = "tokio")]
 mod queue;
@@ -20,6 +21,7 @@ mod waker_slot;
 pub(crate) use growing::Growing;
 pub(crate) use inline::{Inline, Narrow, Wide};
 pub(crate) use lazy_box::LazyBox;
+pub(crate) use marked_box::{Contents, MarkedBox};
 pub(crate) use ring::{Node, Ring};
 #[cfg(feature = "tokio")]
 pub(crate) use {queue::Queue, waker_slot::WakerSlot};

@@ -31,7 +31,7 @@ mod poll;
 pub(crate) mod guard;
 pub(crate) mod lock;
 mod rounds;
-mod wait;
+pub(crate) mod wait;
 
 #[cfg(all(test, not(async_tas_loom)))]
 mod tests;
@@ -39,9 +39,6 @@ mod tests;
 #[cfg(all(test, not(async_tas_loom)))]
 #[path = "../../tests/support/mod.rs"]
 pub(crate) mod support;
-
-#[cfg(all(test, feature = "sim"))]
-pub(crate) use wait::rules;
 
 #[cfg(feature = "tokio")]
 #[doc(no_inline)]

@@ -5,7 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use super::wait::{Listener, Pick, Signals, waiter_traits};
+use super::wait::{Listener, Notifier, Pick, waiter_traits};
 use crate::memory::shim::const_fn;
 use crate::trace::Site;
 
@@ -31,14 +31,14 @@ use crate::trace::Site;
 /// worker.await.unwrap();
 /// # }
 /// ```
-pub struct Notify(Signals);
+pub struct Notify(Notifier);
 
 impl Notify {
     const_fn! {
         /// Makes one with no permit.
         #[must_use]
         pub fn new() -> Self {
-            Self(Signals::new())
+            Self(Notifier::new())
         }
     }
 

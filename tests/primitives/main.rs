@@ -14,6 +14,7 @@ mod once_cell;
 mod overload;
 mod parked;
 mod paused;
+mod runtimes;
 mod rwlock;
 mod schedules;
 mod semaphore;

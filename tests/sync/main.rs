@@ -2,6 +2,8 @@
 //!
 //! The channel and `Notify` are also among the locks of `support/locks.rs`, and so meet all tests of waiting.
 
+#[path = "../programs/mod.rs"]
+mod programs;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -23,10 +25,12 @@ macro_rules! on_both {
 }
 
 mod crowds;
+mod generated;
 mod messages;
 mod mpsc;
 mod names;
 mod notify;
 mod parked;
+mod pauses;
 mod polling;
 mod random;

@@ -17,13 +17,15 @@
 #[cfg_attr(all(windows, not(any(miri, async_tas_loom))), path = "windows.rs")]
 mod system;
 
-use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 use std::time::Duration;
 
 use super::shim::unmodelled::{AtomicBool, AtomicUsize};
 
 /// How many forks this process is from the one in which a thread was first started.
 static FORKS: AtomicUsize = AtomicUsize::new(0);
+/// See [`epoch`].
+static EPOCH: AtomicUsize = AtomicUsize::new(0);
 /// The threads that are about to fork.
 static FORKING: AtomicUsize = AtomicUsize::new(0);
 /// This crate's threads that are starting, or in a job.
@@ -35,6 +37,17 @@ const NAP: Duration = Duration::from_micros(50);
 #[inline]
 pub(crate) fn forks() -> usize {
     FORKS.load(Relaxed)
+}
+
+/// It changes when timers that were set before can no longer be relied on: in the child of a `fork`, and
+/// when the skip delay changes.
+#[inline]
+pub(crate) fn epoch() -> usize {
+    EPOCH.load(Acquire)
+}
+
+pub(crate) fn start_epoch() {
+    EPOCH.fetch_add(1, SeqCst);
 }
 
 /// Starts a thread that nobody will join. The library's code then stays loaded for good.

@@ -11,7 +11,7 @@ const NAPS: u32 = 1000;
 
 pub(super) fn prepare() {
     stay_loaded();
-    // SAFETY: the handlers stay loaded, and the child's makes only stores.
+    // SAFETY: the handlers stay loaded, and the child's only changes atomics.
     unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };
 }
 
@@ -23,14 +23,16 @@ extern "C" fn before_fork() {
         .for_each(|_| std::thread::sleep(NAP));
 }
 
+/// musl runs this with no `before_fork` if the handlers are registered in the middle of a `fork`.
 extern "C" fn in_parent() {
-    FORKING.fetch_sub(1, SeqCst);
+    let _ = FORKING.fetch_update(SeqCst, SeqCst, |forking| forking.checked_sub(1));
 }
 
 extern "C" fn in_child() {
     FORKING.store(0, SeqCst);
     WORKING.store(0, SeqCst);
     FORKS.store(FORKS.load(SeqCst) + 1, SeqCst);
+    super::start_epoch();
 }
 
 /// The loaded file that has this address.
@@ -58,4 +60,13 @@ fn stay_loaded() {
     // SAFETY: the name is the loader's own, of a file that is loaded, so no initializer runs. The
     // handle is never closed, which keeps the file's count of users above 0.
     unsafe { libc::dlopen(ours.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD) };
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn jobs_go_on_after_a_fork_that_began_before_the_handlers_were_registered() {
+        super::in_parent();
+        crate::sync::support::within_a_minute(|| super::super::between_forks(|| ()));
+    }
 }

@@ -37,7 +37,7 @@ impl<K, V, F, Fut, const FALLIBLE: bool> PinnedDrop for Run<'_, K, V, F, Fut, FA
     fn drop(self: Pin<&mut Self>) {
         let flight = self.seat.as_ref().and_then(|seat| seat.flight.as_ref());
         if let Some(flight) = flight.filter(|_| self.init.is_running()) {
-            flight.slot.line().prefer_newest();
+            flight.slot.queue().prefer_newest();
         }
     }
 }

@@ -22,7 +22,7 @@ pub use streak::admit_residents_at_once;
 pub(super) use streak::{Threshold, short_name};
 
 use super::rounds::Rounds;
-use super::wait::Line;
+use super::wait::WaitQueue;
 use crate::algorithm::resident::{Enter, Entry, Leave, Letting, Pass};
 use crate::memory::barrier;
 use crate::memory::shim::atomic::{Ordering, fence};
@@ -32,7 +32,7 @@ pub(super) struct RawLock {
     rounds: Rounds,
     rooms: Rooms,
     streak: Streak,
-    pub(super) line: Line,
+    pub(super) queue: WaitQueue,
 }
 
 impl RawLock {
@@ -43,15 +43,15 @@ impl RawLock {
                 rounds: Rounds::new(),
                 rooms: Rooms::new(),
                 streak: Streak::new(),
-                line: Line::new(),
+                queue: WaitQueue::new(),
             }
         }
     }
 
-    /// False only if the lock was held or being won at some time during this call. `supply` is that
+    /// False only if the lock was held or being won at some time during this call. `available` is that
     /// of the line's resource, here and below.
     #[inline(always)]
-    pub(super) fn try_lock(&self, supply: impl Fn() -> usize) -> bool {
+    pub(super) fn try_lock(&self, available: impl Fn() -> usize) -> bool {
         let is_mine = |room: &Room<'_>| room.is_owned_by(shim::this_thread());
         let Some(room) = self.rooms.occupied().filter(is_mine) else {
             return self.elect();
@@ -61,7 +61,7 @@ impl RawLock {
                 self.streak.count();
                 true
             }
-            Entry::Evicted => self.elect_from(room, supply),
+            Entry::Evicted => self.elect_from(room, available),
             Entry::Occupied => self.elect(),
         }
     }
@@ -77,10 +77,10 @@ impl RawLock {
     /// For a resident that has found a notice, and whose flag is still up.
     #[cold]
     #[inline(never)]
-    fn elect_from(&self, room: Room<'_>, supply: impl Fn() -> usize) -> bool {
+    fn elect_from(&self, room: Room<'_>, available: impl Fn() -> usize) -> bool {
         let has_won = self.elect_past(Some(room));
         if Self::leave(room) && !has_won {
-            self.line.released(supply);
+            self.queue.released(available);
         }
         has_won
     }
@@ -125,29 +125,23 @@ impl RawLock {
 
     /// For a waiter's look: 1 if the lock may be free, and 0 only if a release is yet to see the line.
     #[inline]
-    pub(super) fn supply(&self) -> usize {
+    pub(super) fn available(&self) -> usize {
         let is_clear = |room: Room<'_>| room.run(Pass::LOOK);
         usize::from(self.is_open() && self.rooms.occupied().is_none_or(is_clear))
-    }
-
-    /// Whether anyone has ever waited, or a resident seems to be inside. It evicts nobody.
-    pub(super) fn may_be_contended(&self) -> bool {
-        let is_inside = |room: Room<'_>| !room.run(Pass::Flag);
-        self.line.has_been_used() || self.rooms.occupied().is_some_and(is_inside)
     }
 
     /// # Safety
     ///
     /// The caller holds the lock, and gives it up.
     #[inline(always)]
-    pub(super) unsafe fn unlock(&self, supply: impl Fn() -> usize) {
+    pub(super) unsafe fn unlock(&self, available: impl Fn() -> usize) {
         match self.rooms.occupied() {
             Some(room) if !Self::leave(room) => return,
             Some(_) => {}
             // SAFETY: with no room let, holding the lock is having won the current round.
             None => unsafe { self.open_next() },
         }
-        self.line.released(supply);
+        self.queue.released(available);
     }
 
     /// Says whether the line must be told.
@@ -181,7 +175,7 @@ impl RawLock {
     #[cold]
     #[inline(never)]
     unsafe fn admit_and_open_next(&self) {
-        let (is_wanted, is_ready) = (self.line.is_empty(), barrier::is_ready());
+        let (is_wanted, is_ready) = (self.queue.is_empty(), barrier::is_ready());
         if is_wanted && is_ready {
             // SAFETY: promised by the caller.
             if let Some(room) = unsafe { self.rooms.of(shim::this_thread()) } {

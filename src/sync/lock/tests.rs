@@ -18,7 +18,7 @@ use crate::algorithm::resident::{Enter, Entry};
 use crate::memory::jostle::{BARRIERS, OMITS_BARRIER};
 use crate::sync::support::{self, BLOCKED, Task};
 use crate::sync::tests::barriers::{await_barrier, elsewhere};
-use crate::sync::wait::{Line, Resource, Waiter};
+use crate::sync::wait::{Resource, WaitQueue, Waiter};
 use crate::trace::Site;
 use crate::{Mutex, MutexGuard, RwLock};
 
@@ -28,9 +28,9 @@ fn new_lock() -> RawLock {
 }
 
 fn pass_through(lock: &RawLock) {
-    assert!(lock.try_lock(|| lock.supply()));
+    assert!(lock.try_lock(|| lock.available()));
     // SAFETY: it has just been taken.
-    unsafe { lock.unlock(|| lock.supply()) };
+    unsafe { lock.unlock(|| lock.available()) };
 }
 
 fn has_resident(lock: &RawLock) -> bool {
@@ -120,12 +120,12 @@ fn evicted_resident_that_loses_its_election_tells_the_line() {
     struct Bare(RawLock);
 
     impl Resource for Bare {
-        fn line(&self) -> &Line {
-            &self.0.line
+        fn queue(&self) -> &WaitQueue {
+            &self.0.queue
         }
 
-        fn supply(&self) -> usize {
-            self.0.supply()
+        fn available(&self) -> usize {
+            self.0.available()
         }
     }
 
@@ -134,7 +134,7 @@ fn evicted_resident_that_loses_its_election_tells_the_line() {
     let room = bare.0.rooms.occupied().unwrap();
     assert_eq!(room.run(Enter::Look), Entry::Holds);
     let mut waiter = Waiter::new(&bare, Site::caller());
-    let take = |bare: &&Bare| bare.0.try_lock(|| bare.supply()).then_some(());
+    let take = |bare: &&Bare| bare.0.try_lock(|| bare.available()).then_some(());
     let waiter = Task::asleep(poll_fn(|cx| waiter.poll_take(cx, take, |_, ()| ())));
 
     assert!(bare.0.rounds.try_win(), "a rival closes the door");

@@ -14,12 +14,12 @@ use crate::memory::shim::after_register_store;
 use crate::memory::shim::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 use crate::memory::shim::atomic::{AtomicBool, AtomicUsize};
 use crate::memory::{Queue, WakerSlot};
-use crate::sync::wait::{Line, Nature, Resource};
+use crate::sync::wait::{Resource, ResourceKind, WaitQueue};
 
 pub(super) struct Chan<T> {
     pub(super) room: Room,
     pub(super) messages: Queue<T>,
-    line: Line,
+    queue: WaitQueue,
     receiver: WakerSlot,
     senders: AtomicUsize,
     weak_senders: AtomicUsize,
@@ -34,18 +34,18 @@ impl<T> RefUnwindSafe for Chan<T> {}
 
 impl<T> Resource for Chan<T> {
     #[inline]
-    fn nature(&self) -> Nature {
-        Nature::UsedUp
+    fn kind(&self) -> ResourceKind {
+        ResourceKind::Capacity
     }
 
     #[inline]
-    fn line(&self) -> &Line {
-        &self.line
+    fn queue(&self) -> &WaitQueue {
+        &self.queue
     }
 
     #[inline]
-    fn supply(&self) -> usize {
-        self.room.supply()
+    fn available(&self) -> usize {
+        self.room.available()
     }
 }
 
@@ -66,14 +66,14 @@ impl<T> Chan<T> {
 
     /// The room that is free, and that no waiter needs.
     pub(super) fn spare_room(&self) -> usize {
-        self.room.free().saturating_sub(self.line.owed())
+        (self.room.free() as u64).saturating_sub(self.queue.demanded()) as usize
     }
 
     /// For permits that were not used. A receiver that has closed the channel waits for the last of them.
     pub(super) fn give_back(&self, n: usize) {
         match self.room.give_back(n) {
             true => self.receiver.wake(),
-            false => self.line.released(|| self.supply()),
+            false => self.queue.released(|| self.available()),
         }
     }
 
@@ -148,7 +148,7 @@ impl<T> Outlet<T> {
         let chan = Arc::new(Chan {
             room: Room::new(capacity),
             messages: Queue::new(),
-            line: Line::new(),
+            queue: WaitQueue::new(),
             receiver: WakerSlot::new(),
             senders: AtomicUsize::new(1),
             weak_senders: AtomicUsize::new(0),
@@ -212,13 +212,13 @@ impl<T> Outlet<T> {
     #[inline]
     pub(super) fn vacate(&mut self, n: usize) {
         self.chan.room.vacate(n);
-        self.chan.line.released(|| self.chan.supply());
+        self.chan.queue.released(|| self.chan.available());
     }
 
     pub(super) fn close(&mut self) {
         if !std::mem::replace(&mut self.has_closed, true) {
             self.chan.room.close();
-            self.chan.line.finished();
+            self.chan.queue.finished();
         }
     }
 }

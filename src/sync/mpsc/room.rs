@@ -99,7 +99,7 @@ impl Room {
     }
 
     #[inline]
-    pub(super) fn supply(&self) -> usize {
+    pub(super) fn available(&self) -> usize {
         match self.look() {
             (_, true) => ENDLESS,
             (free, false) => free,

@@ -113,6 +113,6 @@ impl Drop for Held<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: this value is made only by a guard that holds the lock, as that guard's last act.
-        unsafe { self.0.unlock(|| self.0.supply()) }
+        unsafe { self.0.unlock(|| self.0.available()) }
     }
 }

@@ -13,7 +13,7 @@ pub use mapped::{MappedMutexGuard, OwnedMappedMutexGuard};
 
 use super::guard::{TryLockError, debug_lock};
 use super::lock::RawLock;
-use super::wait::{Line, Resource};
+use super::wait::{Resource, WaitQueue};
 use crate::memory::shim::{UnsafeCell, const_fn};
 
 /// An async mutex with the interface of `tokio::sync::Mutex`, on any executor.
@@ -160,23 +160,19 @@ impl<T: ?Sized> Mutex<T> {
 
     #[inline(always)]
     fn win(&self) -> Option<()> {
-        self.raw.try_lock(|| self.supply()).then_some(())
+        self.raw.try_lock(|| self.available()).then_some(())
     }
 }
 
 impl<T: ?Sized> Resource for Mutex<T> {
     #[inline]
-    fn line(&self) -> &Line {
-        &self.raw.line
+    fn queue(&self) -> &WaitQueue {
+        &self.raw.queue
     }
 
     #[inline]
-    fn supply(&self) -> usize {
-        self.raw.supply()
-    }
-
-    fn keeps_place(&self, _: usize) -> bool {
-        self.raw.may_be_contended()
+    fn available(&self) -> usize {
+        self.raw.available()
     }
 }
 

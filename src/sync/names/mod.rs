@@ -12,7 +12,7 @@ pub use future::{Acquire, AcquireOwned};
 pub use name::{Name, OwnedName};
 use table::Table;
 
-use super::wait::{ENDLESS, Line, Resource};
+use super::wait::{ENDLESS, Resource, WaitQueue};
 
 /// A pool of small unique integers: worker ids, shard numbers, port offsets.
 ///
@@ -42,7 +42,7 @@ use super::wait::{ENDLESS, Line, Resource};
 /// ```
 pub struct Names {
     table: Table,
-    line: Line,
+    queue: WaitQueue,
 }
 
 impl Names {
@@ -53,7 +53,7 @@ impl Names {
     pub fn new(n: usize) -> Self {
         Self {
             table: Table::new(n),
-            line: Line::new(),
+            queue: WaitQueue::new(),
         }
     }
 
@@ -133,11 +133,11 @@ impl Names {
 
 impl Resource for Names {
     #[inline]
-    fn line(&self) -> &Line {
-        &self.line
+    fn queue(&self) -> &WaitQueue {
+        &self.queue
     }
 
-    fn supply(&self) -> usize {
+    fn available(&self) -> usize {
         self.table.free().min(ENDLESS - 1)
     }
 }

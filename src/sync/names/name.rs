@@ -75,7 +75,7 @@ macro_rules! name_handle {
                 if let Some(pool) = &self.pool {
                     // SAFETY: promised to `new`.
                     unsafe { pool.table.release(self.grant) };
-                    pool.line.released(|| pool.supply());
+                    pool.queue.released(|| pool.available());
                 }
             }
         }

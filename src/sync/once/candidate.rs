@@ -16,7 +16,7 @@ use crate::machine::{Outcome, Word};
 use crate::memory::{Growing, Wide};
 use crate::oneshot::{Anchor, Dice};
 use crate::sync::rounds::Visit;
-use crate::sync::wait::{Duty, Waiter};
+use crate::sync::wait::{Laps, Waiter};
 use crate::trace::Site;
 use crate::{budget, trace};
 
@@ -99,10 +99,10 @@ impl<'a, T, A: TasAlgorithm> Candidate<'a, T, A> {
     /// A live candidate wakes itself after each step, so it has taken one by the time that a follower
     /// has gone round their executor.
     fn look_for_a_stall(&mut self, me: Word) -> Poll<Option<Role<'a, T>>> {
-        let rescue = match self.waiter.duty() {
-            Duty::GoesRound(_) => return Poll::Pending,
-            Duty::HasTestified => self.contest.rescue(self.pulse),
-            Duty::None => None,
+        let rescue = match self.waiter.laps() {
+            Laps::Going(_) => return Poll::Pending,
+            Laps::HasWitnessed => self.contest.rescue(self.pulse),
+            Laps::None => None,
         };
         self.pulse = self.contest.pulse();
         rescue.map_or(Poll::Pending, |claim| Poll::Ready(self.lead(claim, me)))

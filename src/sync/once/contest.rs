@@ -11,7 +11,7 @@ use crate::memory::Wide;
 use crate::memory::shim::atomic::Ordering;
 use crate::memory::shim::{const_fn, unmodelled};
 use crate::sync::rounds::{Rounds, Visit};
-use crate::sync::wait::{Line, Nature, Resource};
+use crate::sync::wait::{Resource, ResourceKind, WaitQueue};
 
 pub(super) struct Contest<T> {
     pub(super) slot: Slot<T>,
@@ -61,7 +61,7 @@ impl<T> Contest<T> {
     pub(super) fn rescue(&self, pulse: usize) -> Option<Claim<'_, T>> {
         let stalled = pulse == self.pulse() && !self.heats.is_open();
         let claim = stalled.then(|| self.run_final())??;
-        self.line().stalled();
+        self.queue().stalled();
         Some(claim)
     }
 
@@ -85,21 +85,21 @@ impl<T> Drop for Qualified<'_, T> {
     fn drop(&mut self) {
         // SAFETY: this value is made only for a win of the current heat.
         unsafe { self.0.heats.open_next() };
-        self.0.line().released(|| self.0.supply());
+        self.0.queue().released(|| self.0.available());
     }
 }
 
 impl<T> Resource for Contest<T> {
     #[inline]
-    fn line(&self) -> &Line {
-        self.slot.line()
+    fn queue(&self) -> &WaitQueue {
+        self.slot.queue()
     }
 
-    fn nature(&self) -> Nature {
-        self.slot.nature()
+    fn kind(&self) -> ResourceKind {
+        self.slot.kind()
     }
 
-    fn supply(&self) -> usize {
-        self.slot.supply_or(|| usize::from(self.heats.is_open()))
+    fn available(&self) -> usize {
+        self.slot.available_or(|| usize::from(self.heats.is_open()))
     }
 }

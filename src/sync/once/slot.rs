@@ -8,7 +8,7 @@ use std::mem::ManuallyDrop;
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{UnsafeCell, const_fn};
 use crate::sync::rounds::Rounds;
-use crate::sync::wait::{ENDLESS, Line, Nature, Resource};
+use crate::sync::wait::{ENDLESS, Resource, ResourceKind, WaitQueue};
 
 pub(in crate::sync) struct Slot<T> {
     ready: AtomicBool,
@@ -16,7 +16,7 @@ pub(in crate::sync) struct Slot<T> {
     behind_heats: bool,
     value: UnsafeCell<Option<T>>,
     rounds: Rounds,
-    line: Line,
+    queue: WaitQueue,
 }
 
 // SAFETY: threads share `&T`, and the thread that writes the value need not be the one to drop it.
@@ -40,7 +40,7 @@ impl<T> Slot<T> {
                 behind_heats: false,
                 value: UnsafeCell::new(value),
                 rounds: Rounds::new(),
-                line: Line::new(),
+                queue: WaitQueue::new(),
             }
         }
     }
@@ -87,7 +87,7 @@ impl<T> Slot<T> {
 
     /// The supply for waiters, given that of an empty slot.
     #[inline]
-    pub(super) fn supply_or(&self, vacant: impl FnOnce() -> usize) -> usize {
+    pub(super) fn available_or(&self, vacant: impl FnOnce() -> usize) -> usize {
         match self.ready.load(Ordering::SeqCst) {
             true => ENDLESS,
             false => vacant(),
@@ -99,7 +99,7 @@ impl<T> Drop for Claim<'_, T> {
     fn drop(&mut self) {
         // SAFETY: a claim is made only for a win of the current round.
         unsafe { self.0.rounds.open_next() };
-        self.0.line.released(|| self.0.supply());
+        self.0.queue.released(|| self.0.available());
     }
 }
 
@@ -115,26 +115,26 @@ impl<'a, T> Claim<'a, T> {
             (*place).as_ref().unwrap_unchecked()
         });
         slot.ready.store(true, Ordering::Release);
-        slot.line.finished();
+        slot.queue.finished();
         value
     }
 }
 
 impl<T> Resource for Slot<T> {
     #[inline]
-    fn line(&self) -> &Line {
-        &self.line
+    fn queue(&self) -> &WaitQueue {
+        &self.queue
     }
 
-    fn nature(&self) -> Nature {
+    fn kind(&self) -> ResourceKind {
         match self.behind_heats {
-            true => Nature::MayStall,
-            false => Nature::Held,
+            true => ResourceKind::MayStall,
+            false => ResourceKind::Held,
         }
     }
 
     #[inline]
-    fn supply(&self) -> usize {
-        self.supply_or(|| usize::from(self.rounds.is_open()))
+    fn available(&self) -> usize {
+        self.available_or(|| usize::from(self.rounds.is_open()))
     }
 }

@@ -27,7 +27,7 @@ use raw::{MAX_READERS, RawRwLock};
 pub use streak::open_for_readers_at_once;
 
 use super::guard::{TryLockError, debug_lock};
-use super::wait::{Line, Many, Resource};
+use super::wait::{Many, Resource, WaitQueue};
 use crate::memory::shim::{UnsafeCell, const_fn};
 
 /// An async read-write lock with the interface of `tokio::sync::RwLock`, on any executor.
@@ -250,13 +250,13 @@ impl<T: ?Sized> RwLock<T> {
 
 impl<T: ?Sized> Resource for RwLock<T> {
     #[inline]
-    fn line(&self) -> &Line {
-        self.raw.line()
+    fn queue(&self) -> &WaitQueue {
+        self.raw.queue()
     }
 
     #[inline]
-    fn supply(&self) -> usize {
-        self.raw.supply()
+    fn available(&self) -> usize {
+        self.raw.available()
     }
 
     fn keeps_place(&self, demand: usize) -> bool {

@@ -20,7 +20,7 @@ use crate::memory::shim::atomic::{AtomicU32, Ordering::SeqCst};
 use crate::memory::shim::{self, after_register_store, const_fn, constant};
 use crate::memory::{LazyBox, barrier};
 use crate::sync::lock::RawLock;
-use crate::sync::wait::Line;
+use crate::sync::wait::WaitQueue;
 
 /// The same limit as tokio's. Tallies cannot keep to a limit, so a lock with a lower one never opens.
 pub(super) const MAX_READERS: u32 = u32::MAX >> 3;
@@ -60,8 +60,8 @@ impl RawRwLock {
     }
 
     #[inline]
-    pub(super) fn line(&self) -> &Line {
-        &self.writers.line
+    pub(super) fn queue(&self) -> &WaitQueue {
+        &self.writers.queue
     }
 
     #[inline(always)]
@@ -86,8 +86,8 @@ impl RawRwLock {
     }
 
     #[inline]
-    pub(super) fn supply(&self) -> usize {
-        match self.writers.supply() {
+    pub(super) fn available(&self) -> usize {
+        match self.writers.available() {
             0 => 0,
             _ => self.max_readers.saturating_sub(self.readers()) as usize,
         }
@@ -97,12 +97,9 @@ impl RawRwLock {
         self.tallies(self.count()).is_some_and(Tallies::is_open)
     }
 
-    /// In an open lock a writer must expect readers, and a reader's place would be memory that all write.
+    /// While the lock is reader-biased, a reader's place would be memory that all readers write.
     pub(super) fn keeps_place(&self, demand: usize) -> bool {
-        match self.is_open() {
-            true => demand > 1,
-            false => self.writers.may_be_contended(),
-        }
+        demand > 1 || !self.is_open()
     }
 
     #[inline(always)]
@@ -189,7 +186,7 @@ impl RawRwLock {
     #[inline(never)]
     fn open_if_earned(&self) {
         let millis = || (shim::now() / 1000) as u32;
-        let may_open = self.max_readers == MAX_READERS && self.line().is_content();
+        let may_open = self.max_readers == MAX_READERS && self.queue().is_content();
         if !(may_open && self.streak.earns_opening(shim::this_thread(), millis)) {
             return;
         }
@@ -215,7 +212,7 @@ impl RawRwLock {
         } else if !self.tallies.get().is_some_and(Tallies::leave) {
             return;
         }
-        self.line().released(|| self.supply());
+        self.queue().released(|| self.available());
     }
 
     /// For the writer that holds the lock, and is to stay as a counted reader.
@@ -227,7 +224,7 @@ impl RawRwLock {
     #[inline(always)]
     pub(super) fn try_write(&self) -> Option<()> {
         let may_be_free = self.count() == 0 || self.may_have_no_reader();
-        (may_be_free && self.writers.try_lock(|| self.supply())).then_some(())?;
+        (may_be_free && self.writers.try_lock(|| self.available())).then_some(())?;
         self.streak.end();
         // SAFETY: this caller has just taken the writers' lock.
         (self.count() == 0 || unsafe { self.close_or_back_out() }).then_some(())
@@ -275,6 +272,6 @@ impl RawRwLock {
     #[inline]
     pub(super) unsafe fn end_writing(&self) {
         // SAFETY: promised by the caller.
-        unsafe { self.writers.unlock(|| self.supply()) };
+        unsafe { self.writers.unlock(|| self.available()) };
     }
 }

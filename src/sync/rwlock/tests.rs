@@ -222,9 +222,12 @@ async fn out_of_budget_on_an_open_lock_only_a_writer_and_those_behind_it_take_pl
         drop(lock.read().await);
     }
     let mut calls = (lock.read(), lock.write(), lock.read());
-    assert!(futures::poll!(&mut calls.0).is_pending() && !lock.raw.line().has_been_used());
+    assert!(futures::poll!(&mut calls.0).is_pending() && !lock.raw.queue().is_allocated());
     assert!(futures::poll!(&mut calls.1).is_pending() && futures::poll!(&mut calls.2).is_pending());
-    assert_eq!(lock.raw.line().owed(), lock.raw.max_readers as usize + 1);
+    assert_eq!(
+        lock.raw.queue().demanded(),
+        u64::from(lock.raw.max_readers) + 1
+    );
 }
 
 #[test]

@@ -11,7 +11,7 @@ pub use error::{AcquireError, TryAcquireError};
 pub use future::{AcquirePermits, AcquirePermitsOwned};
 pub use permit::{OwnedSemaphorePermit, SemaphorePermit};
 
-use super::wait::{ENDLESS, Line, Many, Resource};
+use super::wait::{ENDLESS, Many, Resource, WaitQueue};
 use crate::memory::shim::atomic::{AtomicUsize, Ordering};
 use crate::memory::shim::{after_register_store, const_fn};
 
@@ -45,7 +45,7 @@ const CLOSED: usize = 1 << (usize::BITS - 1);
 pub struct Semaphore {
     /// The free permits, and `CLOSED`.
     state: AtomicUsize,
-    line: Line,
+    queue: WaitQueue,
 }
 
 impl Semaphore {
@@ -65,7 +65,7 @@ impl Semaphore {
                 permits <= Self::MAX_PERMITS,
                 "a semaphore may not have more than MAX_PERMITS permits"
             );
-            Self { state: AtomicUsize::new(permits), line: Line::new() }
+            Self { state: AtomicUsize::new(permits), queue: WaitQueue::new() }
         }
     }
 
@@ -99,7 +99,7 @@ impl Semaphore {
             "number of added permits ({n}) would overflow MAX_PERMITS ({})",
             Self::MAX_PERMITS
         );
-        self.line.released(|| self.supply());
+        self.queue.released(|| self.available());
     }
 
     /// Removes up to `n` of the free permits, and says how many.
@@ -247,7 +247,7 @@ impl Semaphore {
     /// Makes every call that waits, and every later one, fail. Permits that are held stay valid.
     pub fn close(&self) {
         self.state.fetch_or(CLOSED, Ordering::SeqCst);
-        self.line.finished();
+        self.queue.finished();
     }
 
     /// Whether [`close`](Self::close) has been called.
@@ -287,12 +287,12 @@ impl Semaphore {
 
 impl Resource for Semaphore {
     #[inline]
-    fn line(&self) -> &Line {
-        &self.line
+    fn queue(&self) -> &WaitQueue {
+        &self.queue
     }
 
     #[inline]
-    fn supply(&self) -> usize {
+    fn available(&self) -> usize {
         match self.state.load(Ordering::SeqCst) {
             CLOSED.. => ENDLESS,
             permits => permits,

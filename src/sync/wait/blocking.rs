@@ -1,9 +1,10 @@
 //! Waiting on a plain thread.
 
-use std::cell::Cell;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
+
+use super::watchdog::Blocking;
 
 struct Unpark(Thread);
 
@@ -25,21 +26,6 @@ impl Drop for Repay {
     }
 }
 
-thread_local!(static IS_POLLING: Cell<bool> = const { Cell::new(false) });
-
-/// Whether the caller is being polled by [`block_on`].
-pub(super) fn is_under_way() -> bool {
-    IS_POLLING.get()
-}
-
-struct Polling(bool);
-
-impl Drop for Polling {
-    fn drop(&mut self) {
-        IS_POLLING.set(self.0);
-    }
-}
-
 /// Parks this thread until `poll` is ready.
 pub(in crate::sync) fn block_on<T>(mut poll: impl FnMut(&mut Context<'_>) -> Poll<T>) -> T {
     thread_local! {
@@ -49,7 +35,7 @@ pub(in crate::sync) fn block_on<T>(mut poll: impl FnMut(&mut Context<'_>) -> Pol
     let waker = WAKER
         .try_with(Waker::clone)
         .unwrap_or_else(|_| Arc::new(Unpark(thread::current())).into());
-    let (mut owed, _polling) = (None, Polling(IS_POLLING.replace(true)));
+    let (mut owed, _blocking) = (None, Blocking::begin());
     loop {
         if let Poll::Ready(value) = poll(&mut Context::from_waker(&waker)) {
             return value;

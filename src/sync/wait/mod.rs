@@ -1,51 +1,53 @@
-//! Waiting for a thing that others hold.
+//! Waiting for a resource that others hold.
 //!
-//! Nothing is ever handed to a waiter. A release frees the thing and wakes those whose turn it is, and
-//! each takes its part when it is polled. So a future that is parked holds nothing, and can be skipped.
-//! [`rules`] has the whole policy.
+//! A release frees the resource and wakes those whose turn it is, and each acquires its part when it is polled.
+//! So a future that is parked holds nothing, and can be skipped. Start with [`queue`], which has the rules.
+//!
+//! Each file imports only from those below it here.
 //!
 //! | File | Job |
 //! |---|---|
-//! | [`waiter`], [`future`], [`blocking`] | One caller's side: take, sleep, or go round as a witness |
-//! | [`line`] | An object's side: what a release and a `try_*` do |
-//! | `signals` | Both sides, where the thing is a notification |
-//! | [`rules`], [`tickets`] | Order, ticks and witnesses, as a plain data structure |
-//! | [`barging`] | The two bounded exceptions to order |
-//! | [`shared`], [`state`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
-//! | [`deferred`] | Users' code, which runs only after a change |
-//! | [`watcher`], [`runtime`] | Who runs a tick, and when |
+//! | [`future`], [`blocking`] | A wait as a named future, or on a plain thread |
+//! | [`waiter`], `listener`, [`laps`] | One caller's side: acquire, sleep, or go a lap |
+//! | [`resource`], `notifier` | An object's side: what a release, a `try_*` and a notification do |
+//! | [`shared`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
+//! | [`state`], `notifications` | What only the combiner sees |
+//! | [`effects`], [`report`] | The user's code, which runs only after a change |
+//! | [`watchdog`] | When to check for parked futures, and from which thread |
+//! | [`queue`] | Order, admission, skipping and barging, as a plain data structure |
 
 #![forbid(unsafe_code)]
 
-mod barging;
 mod blocking;
-mod deferred;
+mod effects;
 mod future;
-mod line;
-pub(crate) mod rules;
-#[cfg_attr(
-    any(not(feature = "tokio"), target_family = "wasm", async_tas_loom),
-    path = "no_runtime.rs"
-)]
-mod runtime;
-mod shared;
+mod laps;
 #[cfg(feature = "tokio")]
-mod signals;
+mod listener;
+#[cfg(feature = "tokio")]
+mod notifications;
+#[cfg(feature = "tokio")]
+mod notifier;
+pub(crate) mod queue;
+mod report;
+mod resource;
+mod shared;
 mod state;
-mod tickets;
 mod waiter;
-mod watcher;
+pub(crate) mod watchdog;
 
 #[cfg(all(test, not(async_tas_loom)))]
 mod tests;
 
 pub(super) use blocking::block_on;
 pub(super) use future::{taking_future, waiter_traits};
-pub(super) use line::{Line, Many, Nature, Resource};
-pub(super) use state::ENDLESS;
-pub(super) use waiter::{Duty, Waiter};
+pub(super) use laps::Laps;
+pub(super) use resource::{Many, Resource, WaitQueue};
+pub(super) use state::{ENDLESS, ResourceKind};
+pub(super) use waiter::Waiter;
 #[cfg(feature = "tokio")]
 pub(super) use {
-    line::Handle,
-    signals::{Listener, Pick, Signals},
+    listener::Listener,
+    notifier::{Notifier, Pick},
+    resource::Handle,
 };

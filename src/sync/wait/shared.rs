@@ -1,64 +1,88 @@
-//! What the callers of one object share while some of them wait, and how they change it.
+//! What the callers of one object share while some of them wait, and how they change it by flat combining.
 //!
-//! No wake-up is lost, because of this invariant: if as much is free as the rules want to hear of, then
-//! some thread is about to tell them. Two sides keep it.
+//! No wake-up is lost, because of this invariant: if as much is available as the queue wants to hear of, then
+//! some thread is about to tell it. Two sides keep it.
 //!
-//! - A release frees the thing, and then glances at the line. It makes an offer unless the line is idle,
-//!   and its summary wants more.
-//! - A waiter that changes the line looks at the thing afterwards: once it is the combiner, or else after
-//!   it has left its note, and then it makes an offer too.
+//! - A release frees the resource, and then loads the queue's summary. It tells the queue unless no change is
+//!   under way, and the summary wants more.
+//! - A waiter that changes the queue reads the resource afterwards: once it is the combiner, or else after
+//!   it has left its request, and then it leaves what it has read too.
 //!
-//! All four accesses are `SeqCst`, so at least one side sees the other. A tick has no look, and so never
-//! changes which sleeper is next.
+//! All four accesses are `SeqCst`, so at least one side sees the other. The watchdog cannot read the resource,
+//! which may have moved or gone, and so never changes which sleeper is next.
 
-use std::sync::Arc;
+use std::num::NonZeroU64;
+use std::sync::{Arc, Weak};
 use std::task::Waker;
 
-use super::barging::Passes;
-use super::deferred::Deferred;
-use super::line::Nature;
-use super::rules::{Call, Verdict};
-use super::state::{ENDLESS, KNOCKED, Look, OCCUPIED, State};
-use super::tickets::Ticket;
-use super::watcher::Alarms;
+use super::effects::Effects;
+#[cfg(feature = "tokio")]
+use super::notifications::Notifications;
+use super::queue::{Budget, Call, Host, Ticket, Turn, Verdict};
+use super::state::{Available, ENDLESS, ResourceKind, State};
+use super::watchdog::{Check, Home, Watched};
 use crate::memory::combining::{self, Backoff, Combined};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, unmodelled};
 use crate::trace::Origin;
 
-/// It knows nothing of its object, which may move or go before a tick comes.
+/// The ticket of a call that had its place before the queue was allocated. All others are higher.
+pub(super) const FIRST_TICKET: Ticket = 1;
+
 #[repr(C)]
 pub(super) struct Shared {
-    pub(super) passes: Passes,
-    /// A copy of the queue's.
-    owed: unmodelled::AtomicU64,
-    tickets: unmodelled::AtomicU64,
+    pub(super) budget: Budget,
     is_final: AtomicBool,
+    /// Copies of the queue's [`demands`](super::queue::Queue::demands).
+    demanded: unmodelled::AtomicU64,
+    tickets: unmodelled::AtomicU64,
+    /// How many of the state's `announced_wake_ups` have been delivered.
+    delivered_wake_ups: unmodelled::AtomicU32,
     state: Combined<State, Request>,
-    pub(super) alarms: Alarms,
+    skipped_demand: unmodelled::AtomicU64,
     #[cfg(feature = "tokio")]
-    pub(super) tally: super::signals::Tally,
+    pub(super) notifications: Notifications,
 }
 
-type Request = Box<dyn FnOnce(&mut State, &Shared, &mut Deferred) + Send>;
+type Request = Box<dyn FnOnce(&mut State, &Shared, &mut Effects) + Send>;
 type Combiner<'a> = combining::Combiner<'a, State, Request>;
 
-/// A summary has the state's flags, and above them the least supply that is worth an offer, or 0 for none.
+// A summary has two flags, and above them the least number of available units that the queue wants to hear of,
+// or 0 for none.
+/// Someone waits, skipped or not.
+const OCCUPIED: usize = 1;
+const HAS_REFUSED: usize = 2;
 const UNIT: usize = 4;
-/// A larger number is cut short, which costs only an offer. The inbox needs one bit of the word.
+/// A larger number is cut short, which costs only a needless change. The inbox needs one bit of the word.
 const MOST_UNITS: u64 = (usize::MAX / 2 / UNIT) as u64;
 
 impl Shared {
-    pub(super) fn new(nature: Nature) -> Self {
+    /// With a `first` demand, it has an awake waiter with the [`FIRST_TICKET`].
+    pub(super) fn new(kind: ResourceKind, first: Option<usize>) -> Self {
+        let mut state = State::new(kind);
+        if let Some(demand) = first {
+            let (waker, origin, home) = (None, None, Home::default());
+            let call = Call {
+                waker,
+                origin,
+                home,
+                demand,
+            };
+            state
+                .queue
+                .join(FIRST_TICKET, call, &mut Effects::default());
+        }
+        let summary = first.map_or(0, |_| OCCUPIED | UNIT);
         Self {
-            passes: Passes::new(),
-            owed: unmodelled::AtomicU64::new(0),
-            tickets: unmodelled::AtomicU64::new(0),
-            state: Combined::new(State::new(nature)),
+            budget: Budget::new(),
             is_final: AtomicBool::new(false),
-            alarms: Alarms::new(),
+            demanded: unmodelled::AtomicU64::new(first.unwrap_or(0) as u64),
+            tickets: unmodelled::AtomicU64::new(FIRST_TICKET + 1),
+            delivered_wake_ups: unmodelled::AtomicU32::new(0),
+            state: Combined::new(state, summary),
+            skipped_demand: unmodelled::AtomicU64::new(0),
             #[cfg(feature = "tokio")]
-            tally: Default::default(),
+            notifications: Notifications::default(),
         }
     }
 
@@ -68,6 +92,7 @@ impl Shared {
         self.state.glance().is_some_and(|it| it < UNIT)
     }
 
+    /// Whether no change is under way.
     #[cfg(feature = "tokio")]
     #[inline]
     pub(super) fn is_idle(&self) -> bool {
@@ -79,175 +104,216 @@ impl Shared {
         self.state.glance().is_some_and(|it| it & OCCUPIED == 0)
     }
 
-    pub(super) fn has_knock(&self) -> bool {
-        self.state.glance().is_some_and(|it| it & KNOCKED != 0)
+    pub(super) fn has_refused(&self) -> bool {
+        self.state.glance().is_some_and(|it| it & HAS_REFUSED != 0)
     }
 
-    /// Whether the thing is final, and the line has forgotten everyone.
+    /// Whether the resource is final, and the queue has forgotten everyone.
     #[inline]
     pub(super) fn is_final(&self) -> bool {
         self.is_final.load(Ordering::Acquire)
     }
 
-    /// What those in line need, bar notes that are yet unread.
+    /// What the waiters demand, but for requests that the combiner has yet to serve.
     #[inline]
-    pub(super) fn owed(&self) -> u64 {
-        self.owed.load(Ordering::Relaxed)
+    pub(super) fn demanded(&self) -> u64 {
+        self.demanded.load(Ordering::Relaxed)
     }
 
-    /// Whether `demand` can be met with enough left for everyone in line.
-    #[inline]
-    pub(super) fn can_spare(&self, demand: usize, supply: usize) -> bool {
-        supply == ENDLESS || (supply as u64).checked_sub(demand as u64) >= Some(self.owed())
+    /// The same without skipped waiters, whom a `try_*` may pass freely.
+    pub(super) fn demanded_by_live(&self) -> u64 {
+        (self.demanded()).saturating_sub(self.skipped_demand.load(Ordering::Relaxed))
     }
 
     #[inline]
     pub(super) fn draw_ticket(&self) -> Ticket {
-        Ticket::MIN.saturating_add(self.tickets.fetch_add(1, Ordering::Relaxed))
+        self.tickets.fetch_add(1, Ordering::Relaxed)
     }
 
     /// A release's side of the invariant.
     #[inline]
-    pub(super) fn released(self: &Arc<Self>, look: impl Fn() -> usize) {
-        // Whoever changes the line after this glance looks too.
+    pub(super) fn released(self: &Arc<Self>, available: impl Fn() -> usize) {
+        // Whoever changes the queue after this load reads the resource too.
         let wanted = self.state.glance().map_or(1, |summary| summary / UNIT);
-        if let Some(supply) = (wanted > 0).then(&look).filter(|&supply| supply >= wanted) {
-            self.offer(supply, &look);
+        if let Some(units) = (wanted > 0)
+            .then(&available)
+            .filter(|&units| units >= wanted)
+        {
+            self.offer(units, &available);
         }
     }
 
     #[inline(never)]
-    fn offer(self: &Arc<Self>, supply: usize, look: Look<'_>) {
-        let mut deferred = Deferred::default();
+    fn offer(self: &Arc<Self>, units: usize, available: Available<'_>) {
+        let mut effects = Effects::default();
         if self
-            .try_make(Some(look), &mut deferred, |_, _, _| ())
+            .try_change(Some(available), &mut effects, |_, _, _| ())
             .is_none()
         {
-            self.leave_offer(supply, look, &mut deferred);
+            self.leave_offer(units, available, &mut effects);
         }
-        deferred.run(self);
+        self.run(&mut effects);
     }
 
     #[cold]
-    fn leave_offer(&self, supply: usize, look: Look<'_>, deferred: &mut Deferred) {
-        let offer = move |state: &mut State, _: &Self, _: &mut Deferred| state.offer(supply);
-        self.leave_note(Some(look), deferred, Box::new(offer));
+    fn leave_offer(&self, units: usize, available: Available<'_>, effects: &mut Effects) {
+        let offer = move |state: &mut State, _: &Self, _: &mut Effects| state.offer(units);
+        self.leave_request(Some(available), effects, Box::new(offer));
     }
 
-    /// Makes any change but those of a hand-over, and gives its reply unless it was left as a note.
-    /// One that can make another sleeper the next needs a `look`.
+    /// Makes a change, and gives its reply unless it was left for another combiner. One that can make another
+    /// sleeper the next must be able to read what is `available`.
+    #[inline]
     pub(super) fn change<R>(
         self: &Arc<Self>,
-        look: Option<Look<'_>>,
-        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
+        available: Option<Available<'_>>,
+        request: impl FnOnce(&mut State, &Shared, &mut Effects) -> R + Send + 'static,
     ) -> Option<R> {
-        self.make(look, move |state, shared, host| {
-            state.need_review();
-            request(state, shared, host)
-        })
-    }
-
-    /// The same for a change that needs no review of the alarm while the line stays occupied.
-    #[inline]
-    pub(super) fn make<R>(
-        self: &Arc<Self>,
-        look: Option<Look<'_>>,
-        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R + Send + 'static,
-    ) -> Option<R> {
-        let mut deferred = Deferred::default();
+        let mut effects = Effects::default();
         let reply = match self.state.try_enter(Backoff::Long) {
-            Some(combiner) => Some(self.serve(combiner, look, &mut deferred, request)),
+            Some(combiner) => Some(self.serve(combiner, available, &mut effects, request)),
             None => {
-                self.leave_note(
-                    look,
-                    &mut deferred,
+                self.leave_change(
+                    available,
+                    &mut effects,
                     Box::new(|a, b, c| drop(request(a, b, c))),
                 );
-                // The combiner who has the note may have no way to look. No waker has run since, so one
-                // that panics or never returns loses no offer.
-                if let Some((supply @ 1.., look)) = look.map(|look| (look(), look)) {
-                    self.leave_offer(supply, look, &mut deferred);
-                }
                 None
             }
         };
-        deferred.run(self);
+        self.run(&mut effects);
         reply
     }
 
-    /// Says whether the waiter was admitted, and so has been woken. The call's parts come in registers.
+    #[cold]
+    fn leave_change(
+        &self,
+        available: Option<Available<'_>>,
+        effects: &mut Effects,
+        request: Request,
+    ) {
+        self.leave_request(available, effects, request);
+        // The combiner who has the request may have no way to read the resource. No waker has run since, so
+        // one that panics or never returns loses no offer.
+        if let Some((units @ 1.., available)) = available.map(|read| (read(), read)) {
+            self.leave_offer(units, available, effects);
+        }
+    }
+
+    /// Says whether the waiter must be polled again for want of a wake-up: it is admitted, or has laps to go.
+    /// It has its `place` before any waker runs, since that may panic.
     #[inline(never)]
     pub(super) fn join(
         self: &Arc<Self>,
-        (ticket, demand): (Ticket, usize),
-        waker: Waker,
-        origin: Option<Origin>,
-        look: Look<'_>,
+        place: &mut Option<NonZeroU64>,
+        (waker, origin): (Waker, Option<Origin>),
+        demand: usize,
+        available: Available<'_>,
     ) -> bool {
-        let thread = shim::this_thread();
-        let is_admitted = self.make(
-            Some(look),
-            #[inline(always)]
-            move |state, _, host| {
-                state.sleeps_on(thread);
-                state.queue.join(
-                    ticket,
-                    Call {
-                        waker,
-                        origin,
-                        demand,
-                    },
-                    host,
-                );
-                state.queue.owed() <= state.queue.free && !state.queue.admits_singly
-            },
-        );
-        is_admitted == Some(true)
+        let (home, mut effects) = (Home::here(), Effects::default());
+        // A task with a call in the queue may not barge.
+        if self.budget.is_turn_of(|| home.task) {
+            self.budget.end_turn();
+        }
+        let call = |waker| Call {
+            waker,
+            origin,
+            home,
+            demand,
+        };
+        let Some(mut combiner) = self.state.try_enter(Backoff::Long) else {
+            self.leave_join(place, call(Some(waker)), available);
+            return false;
+        };
+        let (state, ticket) = (combiner.state(), self.draw_ticket());
+        *place = NonZeroU64::new(ticket);
+        state.read(Some(available));
+        let is_admitted = state.queue.has_room_for(demand, home);
+        let (waker, unused) = if is_admitted {
+            (None, Some(waker))
+        } else {
+            (Some(waker), None)
+        };
+        state.join(ticket, call(waker), &mut effects);
+        let polls_again = is_admitted || state.queue.skipped_len() > 0;
+        self.leave(combiner, Some(available), &mut effects);
+        self.run(&mut effects);
+        drop(unused);
+        polls_again
     }
 
+    #[cold]
+    fn leave_join(
+        self: &Arc<Self>,
+        place: &mut Option<NonZeroU64>,
+        call: Call<Effects>,
+        available: Available<'_>,
+    ) {
+        let (ticket, mut effects) = (self.draw_ticket(), Effects::default());
+        *place = NonZeroU64::new(ticket);
+        let join = move |state: &mut State, _: &Self, effects: &mut Effects| {
+            state.join(ticket, call, effects)
+        };
+        self.leave_change(Some(available), &mut effects, Box::new(join));
+        self.run(&mut effects);
+    }
+
+    /// A waiter that turns out to be admitted is woken at once. If it `was_woken_in_vain`, that ends barging.
     #[cold]
     pub(super) fn sleep_again(
         self: &Arc<Self>,
         ticket: Ticket,
-        call: Call<Deferred>,
-        look: Look<'_>,
+        call: Call<Effects>,
+        was_woken_in_vain: bool,
+        available: Available<'_>,
     ) {
-        let thread = shim::this_thread();
-        self.change(Some(look), move |state, shared, host| {
-            state.sleeps_on(thread);
-            state.queue.sleep_again(ticket, call, host);
-            if !state.queue.is_admitted(ticket) {
-                state.convoy.slept_again(&shared.passes, host);
+        self.change(Some(available), move |state, shared, effects| {
+            let waiters = state.queue.len();
+            match state.sleep_again(ticket, call, effects) {
+                Some(waker) => effects.wake(waker),
+                None if was_woken_in_vain => {
+                    state.change_convoy(&shared.budget, |it| {
+                        it.slept_again(&shared.budget, waiters)
+                    });
+                }
+                None => {}
             }
         });
     }
 
-    /// Has a waiter `take` its units if the rules allow, and leave the line in the same change. The caller
-    /// must then run what is `deferred`, and drop `task` after that.
-    #[inline]
+    /// Has a waiter `acquire` its units if the rules allow, and leave the queue in the same change. The caller
+    /// must then [`run`](Self::run) the effects.
+    #[inline(always)]
     pub(super) fn claim<G>(
         &self,
-        (ticket, is_in_a_round): (Ticket, bool),
-        task: &mut Option<Waker>,
-        (look, take): (Look<'_>, impl FnOnce() -> Option<G>),
-        deferred: &mut Deferred,
+        (ticket, turn): (Ticket, &dyn Fn() -> Turn),
+        (available, acquire): (Available<'_>, impl FnOnce() -> Option<G>),
+        effects: &mut Effects,
     ) -> Result<G, Verdict> {
         let mut combiner = self.state.try_enter(Backoff::Short).ok_or(Verdict::Sleep)?;
         let state = combiner.state();
-        let mut verdict = Verdict::Take;
-        if !state.queue.is_first_admitted(ticket) {
-            state.look(Some(look));
-            verdict = state.queue.poll(ticket, is_in_a_round, deferred);
-        }
-        let grant = (verdict == Verdict::Take).then(take).flatten();
-        self.end_claim(
-            combiner,
-            grant.as_ref().map(|_| ticket),
-            task,
-            look,
-            deferred,
-        );
+        let verdict = match state.queue.is_first(ticket) {
+            true => Verdict::Acquire,
+            false => Self::poll(state, (ticket, turn), available, effects),
+        };
+        let grant = (verdict == Verdict::Acquire).then(acquire).flatten();
+        self.end_claim(combiner, grant.as_ref().map(|_| ticket), available, effects);
         grant.ok_or(verdict)
+    }
+
+    #[inline(never)]
+    fn poll(
+        state: &mut State,
+        (ticket, turn): (Ticket, &dyn Fn() -> Turn),
+        available: Available<'_>,
+        effects: &mut Effects,
+    ) -> Verdict {
+        state.read(Some(available));
+        let verdict = state.queue.poll(ticket, turn, effects);
+        if verdict == Verdict::Lap {
+            state.polled_at(Home::here());
+        }
+        verdict
     }
 
     #[inline(never)]
@@ -255,42 +321,60 @@ impl Shared {
         &self,
         mut combiner: Combiner<'_>,
         served: Option<Ticket>,
-        task: &mut Option<Waker>,
-        look: Look<'_>,
-        deferred: &mut Deferred,
+        available: Available<'_>,
+        effects: &mut Effects,
     ) {
         let state = combiner.state();
         if let Some(ticket) = served {
-            state.queue.served(ticket, deferred);
-            (state.convoy).served(&self.passes, task, || state.queue.len(), deferred);
+            state.served(ticket, &self.budget, effects);
         }
-        // Only a look knows whether the release will tell the line, which a resident's may not.
-        state.look(Some(look));
-        self.leave(combiner, Some(look), deferred);
+        // Only a read knows whether the release will tell the queue, which that of a biased lock may not.
+        state.read(Some(available));
+        self.leave(combiner, Some(available), effects);
     }
 
-    /// Makes a change unless it would have to be a note. The caller must then run what is `deferred`.
-    #[inline]
-    pub(super) fn try_make<R>(
+    /// Makes a change unless another combiner is at work. The caller must then [`run`](Self::run) the effects.
+    #[inline(always)]
+    pub(super) fn try_change<R>(
         &self,
-        look: Option<Look<'_>>,
-        deferred: &mut Deferred,
-        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R,
+        available: Option<Available<'_>>,
+        effects: &mut Effects,
+        request: impl FnOnce(&mut State, &Shared, &mut Effects) -> R,
     ) -> Option<R> {
-        Some(self.serve(
-            self.state.try_enter(Backoff::Short)?,
-            look,
-            deferred,
-            request,
-        ))
+        let combiner = self.state.try_enter(Backoff::Short)?;
+        Some(self.serve(combiner, available, effects, request))
+    }
+
+    #[inline(always)]
+    pub(super) fn run(self: &Arc<Self>, effects: &mut Effects) {
+        /// It counts even if a waker panics.
+        struct Delivery<'a>(&'a unmodelled::AtomicU32);
+
+        impl Drop for Delivery<'_> {
+            #[inline]
+            fn drop(&mut self) {
+                self.0.fetch_add(1, Ordering::Release);
+            }
+        }
+        if !effects.is_empty() {
+            let _delivery = effects
+                .is_announced
+                .then(|| Delivery(&self.delivered_wake_ups));
+            effects.run(|| Arc::downgrade(self) as Weak<dyn Watched>);
+        }
     }
 
     #[cold]
-    fn leave_note(&self, look: Option<Look<'_>>, deferred: &mut Deferred, request: Request) {
+    fn leave_request(
+        &self,
+        available: Option<Available<'_>>,
+        effects: &mut Effects,
+        request: Request,
+    ) {
         match self.state.enter(request) {
             Some((mut combiner, request)) => {
-                combiner.state().has_looked = look.is_some();
-                self.serve(combiner, look, deferred, request)
+                combiner.state().has_read = available.is_some();
+                self.serve(combiner, available, effects, request)
             }
             None => shim::after_register_store(),
         }
@@ -300,21 +384,26 @@ impl Shared {
     fn serve<R>(
         &self,
         mut combiner: Combiner<'_>,
-        look: Option<Look<'_>>,
-        deferred: &mut Deferred,
-        request: impl FnOnce(&mut State, &Shared, &mut Deferred) -> R,
+        available: Option<Available<'_>>,
+        effects: &mut Effects,
+        request: impl FnOnce(&mut State, &Shared, &mut Effects) -> R,
     ) -> R {
-        combiner.state().look(look);
-        let reply = request(combiner.state(), self, deferred);
-        self.leave(combiner, look, deferred);
+        combiner.state().read(available);
+        let reply = request(combiner.state(), self, effects);
+        self.leave(combiner, available, effects);
         reply
     }
 
     #[inline(always)]
-    fn leave(&self, mut combiner: Combiner<'_>, look: Option<Look<'_>>, deferred: &mut Deferred) {
-        let summary = self.sum_up(combiner.state(), deferred);
+    fn leave(
+        &self,
+        mut combiner: Combiner<'_>,
+        available: Option<Available<'_>>,
+        effects: &mut Effects,
+    ) {
+        let summary = self.end_change(combiner.state(), effects);
         if let Err(combiner) = combiner.leave(summary) {
-            self.serve_others(combiner, look, deferred);
+            self.serve_others(combiner, available, effects);
         }
     }
 
@@ -322,17 +411,17 @@ impl Shared {
     fn serve_others(
         &self,
         mut combiner: Combiner<'_>,
-        look: Option<Look<'_>>,
-        deferred: &mut Deferred,
+        available: Option<Available<'_>>,
+        effects: &mut Effects,
     ) {
-        combiner.state().has_looked = look.is_some();
+        combiner.state().has_read = available.is_some();
         loop {
+            let mut summary = 0;
             for request in combiner.collect() {
-                combiner.state().look(look);
-                request(combiner.state(), self, deferred);
-                combiner.state().queue.settle(deferred);
+                combiner.state().read(available);
+                request(combiner.state(), self, effects);
+                summary = self.end_change(combiner.state(), effects);
             }
-            let summary = self.sum_up(combiner.state(), deferred);
             match combiner.leave(summary) {
                 Ok(()) => return,
                 Err(stays) => combiner = stays,
@@ -340,26 +429,49 @@ impl Shared {
         }
     }
 
+    /// Gives the summary.
     #[inline(always)]
-    fn sum_up(&self, state: &mut State, deferred: &mut Deferred) -> usize {
-        if state.queue.free == ENDLESS as u64 {
-            state.dismiss(deferred);
+    fn end_change(&self, state: &mut State, effects: &mut Effects) -> usize {
+        if state.is_final() {
+            state.dismiss(effects);
             self.is_final.store(true, Ordering::Release);
         }
-        // For any other thing a store would only take one more cache line from the other cores.
-        if state.nature == Nature::UsedUp {
-            state.queue.admits_singly = state.convoy.is_on();
+        let wanted = state.queue.admit(effects);
+        if effects.has_wake_up() && !std::mem::replace(&mut effects.is_announced, true) {
+            state.announced_wake_ups = state.announced_wake_ups.wrapping_add(1);
         }
-        let wanted = state.queue.settle(deferred).unwrap_or(0);
-        if deferred.may_be_slow() && !std::mem::replace(&mut deferred.is_counted, true) {
-            self.alarms.expect_delivery();
+        let (demanded, skipped) = state.queue.demands();
+        self.demanded.store(demanded, Ordering::Relaxed);
+        if self.skipped_demand.load(Ordering::Relaxed) != skipped {
+            self.skipped_demand.store(skipped, Ordering::Relaxed);
         }
-        self.owed.store(state.queue.owed(), Ordering::Relaxed);
-        let flags = state.review_if_needed(&self.passes, &self.alarms, deferred);
-        // In a convoy a release leaves its offer to the look of a waiter that is about to be polled.
-        match state.convoy.is_on() && state.queue.has_admitted() {
-            true => flags,
-            false => flags | (wanted.min(MOST_UNITS) as usize * UNIT),
-        }
+        state.update_watchdog(&self.budget, effects);
+        let wanted = if state.is_bypassed() {
+            0
+        } else {
+            wanted.min(MOST_UNITS)
+        };
+        (usize::from(demanded > 0) * OCCUPIED)
+            | (usize::from(state.queue.has_refused()) * HAS_REFUSED)
+            | (wanted as usize * UNIT)
+    }
+}
+
+/// Whether `demand` can be met with enough left for what is `demanded`.
+#[inline]
+pub(super) fn can_spare(demand: usize, available: usize, demanded: u64) -> bool {
+    available == ENDLESS || (available as u64).checked_sub(demand as u64) >= Some(demanded)
+}
+
+impl Watched for Shared {
+    fn check(self: Arc<Self>, check: Check) {
+        self.change(None, move |state, shared, effects| {
+            let woken = shared.delivered_wake_ups.load(Ordering::Acquire);
+            state.check(check, &shared.budget, woken, effects);
+        });
+    }
+
+    fn is_empty(&self) -> bool {
+        self.demanded_by_live() == 0
     }
 }

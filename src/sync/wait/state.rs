@@ -1,168 +1,230 @@
-//! What only a line's combiner sees: the queue, and what decides where and when its ticks run.
+//! What only the combiner sees: the queue, its convoy and its watchdog, and how a change ties them together.
 
+use std::collections::BTreeMap;
+use std::mem;
 use std::task::Waker;
 
-use super::barging::{Convoy, Passes};
-use super::deferred::Deferred;
-use super::line::Nature;
-use super::rules::{Alarm, Delay, Host, Micros, Queue};
-use super::tickets::TicketMap;
-use super::watcher::{Alarms, Order};
-use crate::memory::{process, shim};
+use super::effects::Effects;
+use super::queue::{Budget, Call, Convoy, Host, Queue, Ticket};
+use super::watchdog::{self, Check, Home, Needs, Watch};
+use crate::memory::shim;
 use crate::trace::Origin;
 
-/// The supply of a thing that has become final, so that every waiter may have it. It is above any
+/// The available units of a resource that has become final, so that every waiter may have it. It is above any
 /// demand, and yet one can be added to it.
 pub(in crate::sync) const ENDLESS: usize = usize::MAX / 2;
 
-/// Looks at the thing: see [`Resource::supply`](super::Resource::supply).
-pub(super) type Look<'a> = &'a dyn Fn() -> usize;
+/// Reads the resource: see [`Resource::available`](super::Resource::available).
+pub(super) type Available<'a> = &'a dyn Fn() -> usize;
 
-// The flags of a summary: someone is in line, and someone has knocked.
-pub(super) const OCCUPIED: usize = 1;
-pub(super) const KNOCKED: usize = 2;
-
-const NO_PROCESS: usize = usize::MAX;
+/// All who share a wait queue must name the same kind.
+#[derive(Clone, Copy, PartialEq)]
+#[cfg_attr(not(feature = "tokio"), allow(dead_code))]
+pub(in crate::sync) enum ResourceKind {
+    /// Whoever acquires it releases it.
+    Held,
+    /// A parked future can keep it from being available, so a waiter must be woken now and then to do
+    /// something about that.
+    MayStall,
+    /// Room in a channel. The receiver releases it, and sees the order in which it was acquired.
+    Capacity,
+    /// It is never released.
+    Notification,
+}
 
 #[repr(C)]
 pub(super) struct State {
-    /// Whether the combiner has looked at the thing since the note that it reads was left.
-    pub(super) has_looked: bool,
-    pub(super) nature: Nature,
-    /// Whether the line has been empty since an alarm was last arranged.
-    is_fresh: bool,
-    /// Whether waiters have gone to sleep on another thread than `home`, since the line was empty.
-    is_mixed: bool,
-    /// The process in which an alarm is set that is as soon as any, so that a hand-over needs no review.
-    is_set_for: usize,
-    /// 0 if nobody has gone to sleep since the line was empty.
-    home: usize,
+    pub(super) queue: Queue<Effects>,
+    pub(super) kind: ResourceKind,
+    /// Whether the combiner has read the resource since the request that it serves was left.
+    pub(super) has_read: bool,
+    /// How many changes have had waiters to wake. It wraps.
+    pub(super) announced_wake_ups: u32,
+    watch: Watch,
     pub(super) convoy: Convoy,
-    pub(super) queue: Queue<Deferred>,
     /// Those who only want to see a final value.
-    pub(super) onlookers: TicketMap<Waker>,
+    pub(super) observers: BTreeMap<Ticket, Waker>,
     /// Those who take part in a long election, and are to be reported if that stalls.
-    pub(super) runners: TicketMap<Origin>,
+    pub(super) candidates: BTreeMap<Ticket, Origin>,
+    /// The home of a `Notify`'s lone waiter, while that is out of the queue.
+    #[cfg(feature = "tokio")]
+    pub(super) lone_home: Home,
 }
 
 impl State {
-    pub(super) fn new(nature: Nature) -> Self {
+    pub(super) fn new(kind: ResourceKind) -> Self {
         Self {
-            queue: Queue::new(nature == Nature::MayStall),
-            nature,
+            queue: Queue::new(kind == ResourceKind::MayStall),
+            kind,
+            has_read: false,
+            announced_wake_ups: 0,
+            watch: Watch::new(),
             convoy: Convoy::new(),
-            has_looked: false,
-            is_fresh: true,
-            is_mixed: false,
-            is_set_for: NO_PROCESS,
-            home: 0,
-            onlookers: TicketMap::default(),
-            runners: TicketMap::default(),
+            observers: BTreeMap::new(),
+            candidates: BTreeMap::new(),
+            #[cfg(feature = "tokio")]
+            lone_home: Home::default(),
         }
     }
 
-    /// See [`Queue::tick`]. Only the first of an epoch counts.
-    pub(super) fn tick(
-        &mut self,
-        epoch: Micros,
-        growth: usize,
-        passes: &Passes,
-        host: &mut Deferred,
-    ) -> Option<Micros> {
-        host.more().is_tick = true;
-        self.queue.is_current(epoch).then_some(())?;
-        self.convoy.tick(passes, host);
-        self.queue.tick(growth, host)
-    }
-
-    /// Ends a convoy whose one admitted waiter is slow, though its tick may have to wait. Releases have
-    /// left their offers to that waiter, so this has one more woken to look.
-    pub(super) fn unblock_senders(&mut self, passes: &Passes, host: &mut Deferred) {
-        if self.queue.admits_singly {
-            self.convoy.end(passes, 0, host);
-            self.queue.free = self.queue.free.saturating_add(1);
-        }
-    }
-
-    #[inline]
-    pub(super) fn sleeps_on(&mut self, thread: usize) {
-        if self.home != thread {
-            self.is_mixed |= self.home != 0;
-            self.home = if self.is_mixed { self.home } else { thread };
-        }
-    }
-
-    /// A final supply stays, though a combiner that is releasing a cell's lock would not see the value.
-    #[inline]
-    pub(super) fn look(&mut self, look: Option<Look<'_>>) {
+    /// A resource that is final stays so, though a combiner that is releasing a cell's lock would not see the value.
+    #[inline(always)]
+    pub(super) fn read(&mut self, available: Option<Available<'_>>) {
         shim::after_register_store();
-        if let Some(look) = look.filter(|_| self.queue.free != ENDLESS as u64) {
-            self.queue.free = look() as u64;
+        if let Some(available) = available.filter(|_| !self.is_final()) {
+            (self.queue.available, self.queue.is_stale) = (available() as u64, false);
         }
     }
 
-    /// Notes may come out of order, so an offer never lowers the supply.
     #[inline]
-    pub(super) fn offer(&mut self, supply: usize) {
-        if !self.has_looked || supply == ENDLESS {
-            self.queue.free = self.queue.free.max(supply as u64);
+    pub(super) fn is_final(&self) -> bool {
+        self.queue.available == ENDLESS as u64
+    }
+
+    /// For a request that says what its caller has read. Requests may come out of order, so it never lowers that.
+    #[inline]
+    pub(super) fn offer(&mut self, available: usize) {
+        if !self.has_read || available == ENDLESS {
+            self.queue.available = self.queue.available.max(available as u64);
         }
-    }
-
-    #[inline(never)]
-    pub(super) fn dismiss(&mut self, host: &mut Deferred) {
-        self.queue.dismiss(host);
-        self.onlookers.drain(|waker| host.wake(waker));
-        self.runners
-            .drain(|origin| host.discard(None, Some(origin)));
-    }
-
-    #[inline]
-    pub(super) fn need_review(&mut self) {
-        self.is_set_for = NO_PROCESS;
     }
 
     #[inline(always)]
-    pub(super) fn review_if_needed(
-        &mut self,
-        passes: &Passes,
-        alarms: &Alarms,
-        deferred: &mut Deferred,
-    ) -> usize {
-        if self.queue.is_empty() {
-            self.convoy.line_is_empty(passes);
-            (self.home, self.is_mixed, self.is_fresh) = (0, false, true);
-        } else if self.is_set_for == process::forks() {
-            return OCCUPIED;
-        }
-        let alarm = self.queue.alarm(self.convoy.is_on());
-        self.is_set_for = NO_PROCESS;
-        if alarm.is_some() || !alarms.have(None, false) {
-            self.review(alarm, alarms, deferred);
-        }
-        (usize::from(!self.queue.is_empty()) * OCCUPIED)
-            | (usize::from(self.queue.has_knock()) * KNOCKED)
+    pub(super) fn join(&mut self, ticket: Ticket, call: Call<Effects>, effects: &mut Effects) {
+        self.watch.sleeps_at(call.home);
+        self.queue.join(ticket, call, effects);
     }
 
-    /// Sees whether the alarm must be set.
-    #[inline(never)]
-    fn review(&mut self, alarm: Option<Alarm>, alarms: &Alarms, deferred: &mut Deferred) {
-        if alarms.have(alarm, self.is_fresh) {
-            let is_soon = alarm.is_some_and(|it| it.delay <= Delay::First(Deferred::TICK));
-            if is_soon && !self.queue.is_empty() && !self.queue.has_knock() {
-                self.is_set_for = process::forks();
-            }
+    /// Gives the waker back if the waiter is admitted.
+    pub(super) fn sleep_again(
+        &mut self,
+        ticket: Ticket,
+        call: Call<Effects>,
+        effects: &mut Effects,
+    ) -> Option<Waker> {
+        self.polled_at(call.home);
+        self.queue.sleep_again(ticket, call, effects)
+    }
+
+    /// For a waiter that stays in the queue, which it may have come back to from a skip.
+    pub(super) fn polled_at(&mut self, home: Home) {
+        self.watch.sleeps_at(home);
+    }
+
+    #[inline(always)]
+    pub(super) fn served(&mut self, ticket: Ticket, budget: &Budget, effects: &mut Effects) {
+        let task = self.queue.served(ticket, effects);
+        if self.convoy.count_hand_over() {
+            self.time_run(budget);
+        }
+        if self.convoy.is_on() {
+            self.convoy
+                .give_turn(budget, task.unwrap_or(0), self.queue.len());
+        }
+    }
+
+    /// A convoy needs the watchdog, and real time. So there is none while skipping is off, or under a paused clock.
+    #[cold]
+    fn time_run(&mut self, budget: &Budget) {
+        let (now, is_paused) = watchdog::clock();
+        let now = (!is_paused && watchdog::is_skipping_on()).then_some(now);
+        let (is_blocking, waiters) = (Home::here().is_blocking(), self.queue.len());
+        self.change_convoy(budget, |convoy| {
+            convoy.time_run(budget, now, is_blocking, waiters)
+        });
+    }
+
+    pub(super) fn change_convoy(&mut self, budget: &Budget, change: impl FnOnce(&mut Convoy)) {
+        let was_on = self.convoy.is_on();
+        change(&mut self.convoy);
+        self.queue.admits_singly = self.convoy.is_on() && self.kind == ResourceKind::Capacity;
+        if self.convoy.is_on() && !was_on {
+            self.queue.start_counting_tasks();
+            budget.set_strict(self.queue.admits_singly);
+            self.watch.doubt();
+        } else if !self.convoy.is_on() && !budget.is_strict() {
+            self.queue.stop_counting_tasks();
+        }
+    }
+
+    /// Senders that a convoy has woken late are behind newer futures in their combinators, and so are those
+    /// that then queue behind them. That is over only when the queue is empty.
+    #[cold]
+    fn end_strict_order(&mut self, budget: &Budget) {
+        budget.set_strict(false);
+        self.queue.stop_counting_tasks();
+    }
+
+    /// In a convoy a release does not tell the queue, since an admitted waiter is about to read the resource.
+    #[inline]
+    pub(super) fn is_bypassed(&self) -> bool {
+        self.convoy.is_on() && self.queue.has_admitted()
+    }
+
+    pub(super) fn check(
+        &mut self,
+        check: Check,
+        budget: &Budget,
+        woken: u32,
+        effects: &mut Effects,
+    ) {
+        if !self.watch.is_current(check) {
             return;
         }
-        self.is_fresh &= alarm.is_none();
-        // A new alarm must be set, though a later note has made it needless.
-        let is_new = |alarm: Option<Alarm>| alarm.is_some_and(|it| it.is_new);
-        let order = &mut deferred.more().order;
-        let earlier = order.filter(|it| is_new(it.alarm) && !is_new(alarm));
-        *order = earlier.or(Some(Order {
-            alarm,
-            is_mixed: self.is_mixed,
-            is_at_home: [0, shim::this_thread()].contains(&self.home),
-        }));
+        let was_bypassed = self.is_bypassed();
+        self.change_convoy(budget, |convoy| convoy.check(budget));
+        self.queue.is_stale |= was_bypassed && !self.convoy.is_on();
+        self.queue.admit(effects);
+        let is_own = u32::from(effects.is_announced);
+        let needs = self.needs(self.announced_wake_ups != woken.wrapping_add(is_own));
+        self.watch.check((&mut self.queue, effects), (check, needs));
+    }
+
+    fn needs(&self, is_waking: bool) -> Needs {
+        Needs {
+            is_convoy: self.convoy.is_on(),
+            is_notification: self.kind == ResourceKind::Notification,
+            is_waking,
+        }
+    }
+
+    /// Ends each change: starts the watchdog if the queue needs it, or lets it rest.
+    #[inline(always)]
+    pub(super) fn update_watchdog(&mut self, budget: &Budget, effects: &mut Effects) {
+        if self.queue.is_empty() {
+            self.convoy.queue_is_empty(budget);
+            if self.queue.is_counting_tasks() && !self.convoy.is_on() {
+                self.end_strict_order(budget);
+            }
+            if self.watch.needs_rest() {
+                self.rest(effects);
+            }
+        } else if (self.watch).needs_review(|| self.queue.is_blocked() || self.convoy.is_on()) {
+            self.review(effects);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn rest(&mut self, effects: &mut Effects) {
+        effects.add_chores(self.watch.rest());
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn review(&mut self, effects: &mut Effects) {
+        let needs = self.needs(false);
+        effects.add_chores(self.watch.review(&mut self.queue, needs));
+    }
+
+    #[cold]
+    pub(super) fn dismiss(&mut self, effects: &mut Effects) {
+        self.queue.dismiss_all(effects);
+        for waker in mem::take(&mut self.observers).into_values() {
+            effects.wake(waker);
+        }
+        for origin in mem::take(&mut self.candidates).into_values() {
+            effects.discard(None, Some(origin));
+        }
     }
 }

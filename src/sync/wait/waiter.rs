@@ -1,70 +1,38 @@
-//! One caller's side of waiting: take the thing if it may, or else sleep in line.
+//! One caller's side of waiting: acquire the resource if it may, or else sleep in the queue.
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 
-use super::deferred::Deferred;
-use super::line::{Handle, Nature, Resource};
-use super::rules::{Call, Host, Verdict};
-use super::runtime::Lap;
-use super::shared::Shared;
-use super::tickets::Ticket;
+use super::effects::Effects;
+use super::laps::Laps;
+use super::queue::{Call, Host, Ticket, Verdict};
+use super::resource::{Handle, Resource};
+use super::shared::{FIRST_TICKET, Shared, can_spare};
+use super::state::ResourceKind;
+use super::watchdog::Home;
 use crate::budget;
 use crate::hint::seldom;
 use crate::memory::shim::atomic::{Ordering, fence};
 use crate::trace::Site;
 
-/// The looks of a caller that finds the thing taken and nobody in line: about the time that it would
-/// take to join the line and leave it again. Under loom a look would only multiply the executions.
-const FIRST_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 8 };
-/// The looks of a waiter in a convoy. If holds are short, one of them finds that the task that passed it
+/// The tries of a caller that finds the resource taken and nobody waiting: about the time that it would
+/// take to join the queue and leave it again. Under loom they would only multiply the executions.
+const FIRST_TRIES: u32 = if cfg!(async_tas_loom) { 0 } else { 8 };
+/// The reads of a waiter in a convoy. If holds are short, one of them finds that the barging task
 /// has let go, so a waiter that must sleep again knows that they are long.
-const TURN_LOOKS: u32 = if cfg!(async_tas_loom) { 0 } else { 64 };
+const CONVOY_READS: u32 = if cfg!(async_tas_loom) { 0 } else { 64 };
 /// About 50 ns on the machine of `docs/performance.md`.
-const SPINS_BETWEEN_LOOKS: u32 = 2;
+const SPINS_BETWEEN_TRIES: u32 = 2;
 
 /// A wait for the resource behind the reference or `Arc` `H`.
 pub(in crate::sync) struct Waiter<H: Handle> {
     /// `None` once the wait is over.
     handle: Option<H>,
-    /// `Some` while the line knows of this caller.
-    ticket: Option<Ticket>,
+    /// `Some` while the queue knows of this caller.
+    ticket: Option<NonZeroU64>,
     site: Site,
-    duty: Duty,
-}
-
-/// A waiter's part as a witness, since its last poll.
-#[derive(Clone, Copy)]
-pub(in crate::sync) enum Duty {
-    None,
-    GoesRound(Lap),
-    /// Its executor has run all that was ready when it was woken.
-    HasTestified,
-}
-
-impl Duty {
-    /// For a poll: the lap that the waiter is still on, if any.
-    #[inline]
-    pub(super) fn take_lap(&mut self) -> Option<Lap> {
-        match std::mem::replace(self, Self::None) {
-            Self::GoesRound(lap) => lap.go_on(),
-            _ => None,
-        }
-    }
-
-    /// Sends a witness round, if that is the verdict.
-    #[inline]
-    pub(super) fn after(verdict: Verdict, lap: Option<Lap>, task: &Waker) -> Self {
-        match verdict {
-            Verdict::GoRound => {
-                let lap = lap.unwrap_or_else(Lap::begin);
-                task.wake_by_ref();
-                Self::GoesRound(lap)
-            }
-            Verdict::Testified => Self::HasTestified,
-            Verdict::Take | Verdict::Sleep => Self::None,
-        }
-    }
+    laps: Laps,
 }
 
 impl<H: Handle> Waiter<H> {
@@ -74,7 +42,7 @@ impl<H: Handle> Waiter<H> {
             handle: Some(handle),
             ticket: None,
             site,
-            duty: Duty::None,
+            laps: Laps::None,
         }
     }
 
@@ -85,7 +53,7 @@ impl<H: Handle> Waiter<H> {
             handle: None,
             ticket: None,
             site,
-            duty: Duty::None,
+            laps: Laps::None,
         }
     }
 
@@ -99,8 +67,8 @@ impl<H: Handle> Waiter<H> {
         self.handle.is_none()
     }
 
-    pub(in crate::sync) fn duty(&self) -> Duty {
-        self.duty
+    pub(in crate::sync) fn laps(&self) -> Laps {
+        self.laps
     }
 
     /// Like [`poll_take`](Self::poll_take), within tokio's budget.
@@ -108,37 +76,55 @@ impl<H: Handle> Waiter<H> {
     pub(in crate::sync) fn poll_budgeted<G, O>(
         &mut self,
         cx: &mut Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
+        acquire: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
     ) -> Poll<O> {
-        let Poll::Ready(unit) = budget::reserve(cx) else {
-            self.keep_place(cx);
+        let Some(unit) = budget::try_reserve() else {
+            if self.keep_place(cx) {
+                budget::wake_after_yield(cx);
+            }
             return Poll::Pending;
         };
-        unit.charge_if_ready(self.poll_take(cx, take, hold))
+        unit.charge_if_ready(self.poll_take(cx, acquire, hold))
     }
 
-    /// Takes or keeps a place in line before a yield, or any number of callers could pass in the meantime.
+    /// For a call that has no budget. Says whether it could go on but for that. Otherwise it sleeps, and is not
+    /// woken early, which would change the order in which a combinator polls its futures.
     #[cold]
-    fn keep_place(&mut self, cx: &mut Context<'_>) {
-        let is_contended = |handle: &H| {
-            let (demand, shared) = (handle.demand(), handle.line().shared());
-            let is_spare =
-                |supply| shared.map_or(supply >= demand, |it| it.can_spare(demand, supply));
-            let stays = self.ticket.is_some() || handle.keeps_place(demand);
-            demand > 0 && (stays || !is_spare(handle.supply()))
+    fn keep_place(&mut self, cx: &Context<'_>) -> bool {
+        let Some(handle) = self.handle.as_ref().filter(|it| it.demand() > 0) else {
+            return true;
         };
-        if self.handle.as_ref().is_some_and(is_contended) {
-            self.sleep(cx);
-        }
+        let (queue, demand, available) = (handle.queue(), handle.demand(), || handle.available());
+        let Some(ticket) = self.ticket.map(NonZeroU64::get) else {
+            if can_spare(demand, available(), queue.demanded()) {
+                if !handle.keeps_place(demand) {
+                    return true;
+                } else if queue.try_mark(demand) {
+                    self.ticket = NonZeroU64::new(FIRST_TICKET);
+                    return true;
+                }
+            }
+            return self.join(cx);
+        };
+        let Some(shared) = queue.shared().filter(|it| !it.is_final()) else {
+            return true;
+        };
+        let call = self.call(cx, demand);
+        let mut effects = Effects::default();
+        let unused = shared.try_change(Some(&available), &mut effects, |state, _, effects| {
+            state.sleep_again(ticket, call, effects)
+        });
+        shared.run(&mut effects);
+        unused.is_none_or(|waker| waker.is_some())
     }
 
-    /// Waits until `take` succeeds, and has `hold` make a value that will release what was taken.
+    /// Waits until `acquire` succeeds, and has `hold` make a value that will release what was acquired.
     #[inline(always)]
     pub(in crate::sync) fn poll_take<G, O>(
         &mut self,
         cx: &mut Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
+        acquire: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
     ) -> Poll<O> {
         let Some(handle) = &self.handle else {
@@ -146,14 +132,14 @@ impl<H: Handle> Waiter<H> {
         };
         if self.ticket.is_some() {
             seldom();
-            return self.poll_in_line(cx, take, hold);
+            return self.poll_in_queue(cx, acquire, hold);
         }
-        let is_empty = handle.line().is_empty();
-        match if is_empty { take(handle) } else { None } {
+        let is_empty = handle.queue().is_empty();
+        match if is_empty { acquire(handle) } else { None } {
             Some(grant) => self.end(grant, hold),
             None => {
                 seldom();
-                self.poll_hindered(cx, take, hold, is_empty)
+                self.poll_hindered(cx, acquire, hold, is_empty)
             }
         }
     }
@@ -169,146 +155,152 @@ impl<H: Handle> Waiter<H> {
     fn poll_hindered<G, O>(
         &mut self,
         cx: &mut Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
+        acquire: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
         has_tried: bool,
     ) -> Poll<O> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        match Self::arrive(handle, cx, &take, has_tried) {
+        match Self::arrive(handle, &acquire, has_tried) {
             Some(grant) => self.end(grant, hold),
-            None if self.sleep(cx) => self.poll_in_line(cx, take, hold),
+            None if self.join(cx) => self.poll_in_queue(cx, acquire, hold),
             None => Poll::Pending,
         }
     }
 
     #[inline(never)]
-    fn poll_in_line<G, O>(
+    fn poll_in_queue<G, O>(
         &mut self,
         cx: &mut Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
+        acquire: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
     ) -> Poll<O> {
-        let (Some(handle), Some(ticket)) = (&self.handle, self.ticket) else {
+        let (Some(handle), Some(ticket)) = (&self.handle, self.ticket.map(NonZeroU64::get)) else {
             return Poll::Pending;
         };
-        let (shared, look) = (handle.line().open(handle.nature()), || handle.supply());
-        let (lap, mut deferred) = (self.duty.take_lap(), Deferred::default());
-        let mut task = shared.passes.is_convoy().then(|| {
-            shared.passes.preempt();
-            let is_held = |_: &u32| look() < handle.demand();
-            (0..TURN_LOOKS).take_while(is_held).for_each(|_| pause());
-            cx.waker().clone()
-        });
-        let turn = (ticket, lap.is_some());
+        if ticket == FIRST_TICKET && handle.queue().try_unmark() {
+            self.ticket = None;
+            return self.poll_hindered(cx, acquire, hold, false);
+        }
+        let (shared, available) = (handle.queue().open(handle.kind()), || handle.available());
+        let (laps, mut effects) = (self.laps, Effects::default());
+        if shared.budget.is_convoy() && !laps.are_begun() {
+            shared.budget.end_turn();
+            let is_held = |_: &u32| available() < handle.demand();
+            (0..CONVOY_READS).take_while(is_held).for_each(|_| pause());
+        }
+        let turn = || laps.turn(Some(cx.waker()));
         let grant = match shared.is_final() {
-            true => take(handle).ok_or(Verdict::Sleep),
-            false => shared.claim(turn, &mut task, (&look, || take(handle)), &mut deferred),
+            true => acquire(handle).ok_or(Verdict::Sleep),
+            false => shared.claim(
+                (ticket, &turn),
+                (&available, || acquire(handle)),
+                &mut effects,
+            ),
         };
         let verdict = match grant {
             Err(verdict) => verdict,
             // Wakers' code may panic, so the grant gets its owner first.
             Ok(grant) => {
-                let shared = (!deferred.is_empty()).then(|| Arc::clone(shared));
+                let shared = (!effects.is_empty()).then(|| Arc::clone(shared));
                 self.ticket = None;
                 let held = self.end(grant, hold);
-                shared.inspect(|shared| deferred.run(shared));
-                // If that panicked as the function returns, the value would leak.
-                drop(task);
+                shared.inspect(|shared| shared.run(&mut effects));
                 return held;
             }
         };
-        deferred.run(shared);
-        self.duty = Duty::after(verdict, lap, cx.waker());
-        if verdict != Verdict::GoRound {
-            self.sleep(cx);
+        shared.run(&mut effects);
+        self.laps.follow(verdict, cx.waker());
+        if verdict != Verdict::Lap {
+            let call = self.call(cx, handle.demand());
+            shared.sleep_again(ticket, call, !laps.are_begun(), &available);
         }
         Poll::Pending
     }
 
-    /// Tries for a newcomer that has found others in line, or that `has_tried` in vain.
-    #[inline]
-    fn arrive<G>(
-        handle: &H,
-        cx: &Context<'_>,
-        take: impl Fn(&H) -> Option<G>,
-        has_tried: bool,
-    ) -> Option<G> {
-        let (line, demand) = (handle.line(), handle.demand());
+    /// Tries for a newcomer that has found others waiting, or that `has_tried` in vain.
+    #[inline(always)]
+    fn arrive<G>(handle: &H, acquire: impl Fn(&H) -> Option<G>, has_tried: bool) -> Option<G> {
+        let (queue, demand) = (handle.queue(), handle.demand());
         if has_tried {
-            let mut looks = (0..FIRST_LOOKS)
-                .map(|_| pause())
-                .take_while(|()| line.is_empty());
-            return looks.find_map(|()| take(handle));
+            let tries = (0..FIRST_TRIES).inspect(|_| pause());
+            return tries
+                .take_while(|_| queue.is_empty())
+                .find_map(|_| acquire(handle));
         }
-        let shared = line.shared()?;
-        let leaves_enough = || handle.nature() != Nature::UsedUp || handle.supply() > demand;
-        if shared.passes.favours(cx.waker()) && leaves_enough() {
-            if let Some(grant) = shared.passes.spend(|| take(handle)) {
+        let Some(shared) = queue.shared().filter(|_| demand > 0) else {
+            let is_spare = demand == 0 || can_spare(demand, handle.available(), queue.demanded());
+            return is_spare.then(|| acquire(handle))?;
+        };
+        let is_channel = handle.kind() == ResourceKind::Capacity;
+        if shared.budget.is_turn_of(|| Home::here().task) {
+            // In a channel, a unit is left for the sender that is awake.
+            let may_barge = !is_channel || handle.available() > demand;
+            if let Some(grant) = may_barge
+                .then(|| shared.budget.spend(|| acquire(handle)))
+                .flatten()
+            {
                 return Some(grant);
             }
+        } else if shared.budget.is_strict() {
+            // Senders for whom there is room may still be asleep, and one of them may be this task's.
+            return None;
         }
         let is_spare =
-            demand == 0 || (shared.is_content() && shared.can_spare(demand, handle.supply()));
-        is_spare.then(|| take(handle))?
+            shared.is_content() && can_spare(demand, handle.available(), shared.demanded());
+        is_spare.then(|| acquire(handle))?
     }
 
-    /// Says whether the thing has come free for a newcomer meanwhile.
+    /// Says whether it must be polled again, as no wake-up is sure to come.
     #[inline(always)]
-    fn sleep(&mut self, cx: &Context<'_>) -> bool {
-        let (waker, origin) = (cx.waker().clone(), self.site.origin());
-        let is_new = self.ticket.is_none();
-        self.enrol().is_some_and(|(handle, shared, ticket)| {
-            let (demand, look) = (handle.demand(), || handle.supply());
-            if is_new {
-                return shared.join((ticket, demand), waker, origin, &look);
-            }
-            shared.sleep_again(
-                ticket,
-                Call {
-                    waker,
-                    origin,
-                    demand,
-                },
-                &look,
-            );
-            false
-        })
+    fn join(&mut self, cx: &Context<'_>) -> bool {
+        let Some(handle) = &self.handle else {
+            return false;
+        };
+        let (shared, available) = (handle.queue().open(handle.kind()), || handle.available());
+        let call = (cx.waker().clone(), self.site.origin());
+        shared.join(&mut self.ticket, call, handle.demand(), &available)
     }
 
-    /// Opens the line, and draws this caller's ticket the first time.
-    #[inline]
-    fn enrol(&mut self) -> Option<(&H, &Arc<Shared>, Ticket)> {
+    fn call(&self, cx: &Context<'_>, demand: usize) -> Call<Effects> {
+        Call {
+            waker: Some(cx.waker().clone()),
+            origin: self.site.origin(),
+            home: Home::here(),
+            demand,
+        }
+    }
+
+    /// Opens the queue, and draws this caller's ticket the first time.
+    fn enrol(&mut self) -> Option<(&Arc<Shared>, Ticket)> {
         let handle = self.handle.as_ref()?;
-        let shared = handle.line().open(handle.nature());
-        Some((
-            handle,
-            shared,
-            *self.ticket.get_or_insert_with(|| shared.draw_ticket()),
-        ))
+        let shared = handle.queue().open(handle.kind());
+        self.ticket = self
+            .ticket
+            .or_else(|| NonZeroU64::new(shared.draw_ticket()));
+        Some((shared, self.ticket?.get()))
     }
 
-    /// Waits until `look` finds a final value, without competing for the resource. The handle must
+    /// Waits until `read` finds a final value, without competing for the resource. The handle must
     /// want no units.
     pub(in crate::sync) fn poll_watch<V>(
         &mut self,
         cx: &mut Context<'_>,
-        look: impl Fn(&H) -> Option<V>,
+        read: impl Fn(&H) -> Option<V>,
     ) -> Poll<V> {
         if self.is_done() {
             return Poll::Pending;
         }
-        let found = self.handle.as_ref().and_then(&look).or_else(|| {
+        let found = self.handle.as_ref().and_then(&read).or_else(|| {
             let waker = cx.waker().clone();
-            let (_, shared, ticket) = self.enrol()?;
-            shared.change(None, move |state, _, host| {
-                host.discard(state.onlookers.remove(ticket), None);
-                state.onlookers.insert(ticket, waker);
+            let (shared, ticket) = self.enrol()?;
+            shared.change(None, move |state, _, effects| {
+                effects.discard(state.observers.insert(ticket, waker), None);
             });
-            // It pairs with the fence in `Line::finished`.
+            // It pairs with the fence in `WaitQueue::finished`.
             fence(Ordering::SeqCst);
-            self.handle.as_ref().and_then(&look)
+            self.handle.as_ref().and_then(&read)
         });
         let Some(value) = found else {
             return Poll::Pending;
@@ -318,41 +310,44 @@ impl<H: Handle> Waiter<H> {
         Poll::Ready(value)
     }
 
-    /// Starts over, for a caller that is not in line. If it `may_stall`, then until it
-    /// [leaves](Self::leave) it is reported when the line is told of a stall.
+    /// Starts over, for a caller that is not in the queue. If it `may_stall`, then until it
+    /// [leaves](Self::leave) it is reported when the queue is told of a stall.
     #[inline]
     pub(in crate::sync) fn run(&mut self, handle: H, may_stall: bool) {
-        self.handle = Some(handle);
+        (self.handle, self.laps) = (Some(handle), Laps::None);
         let origin = may_stall.then(|| self.site.origin()).flatten();
-        if let Some((origin, (_, shared, ticket))) = origin.and_then(|it| Some((it, self.enrol()?)))
-        {
+        if let Some((origin, (shared, ticket))) = origin.and_then(|it| Some((it, self.enrol()?))) {
             shared.change(None, move |state, _, _| {
-                state.runners.insert(ticket, origin)
+                _ = state.candidates.insert(ticket, origin)
             });
         }
     }
 
-    /// Leaves the line. What was kept for this caller goes to the next.
+    /// Leaves the queue. What was reserved for this caller goes to the next.
     #[inline]
     pub(in crate::sync) fn leave(&mut self) {
         if let Some(ticket) = self.ticket {
             self.ticket = None;
-            Self::give_back(self.handle.as_ref(), ticket);
+            Self::cancel(self.handle.as_ref(), ticket.get(), self.laps);
         }
     }
 
     #[inline(never)]
-    fn give_back(handle: Option<&H>, ticket: Ticket) {
-        let Some((handle, shared)) = handle.and_then(|it| Some((it, it.line().shared()?))) else {
+    fn cancel(handle: Option<&H>, ticket: Ticket, laps: Laps) {
+        let handle = handle.filter(|it| ticket != FIRST_TICKET || !it.queue().try_unmark());
+        let Some((handle, shared)) = handle.and_then(|it| Some((it, it.queue().shared()?))) else {
             return;
         };
-        let look = || handle.supply();
+        let available = || handle.available();
         if !shared.is_final() {
             shared.change(
-                (handle.demand() > 0).then_some(&look),
-                move |state, _, host| {
-                    state.queue.cancel(ticket, host);
-                    host.discard(state.onlookers.remove(ticket), state.runners.remove(ticket));
+                (handle.demand() > 0).then_some(&available),
+                move |state, _, effects| {
+                    laps.cancel(&mut state.queue, ticket, effects);
+                    effects.discard(
+                        state.observers.remove(&ticket),
+                        state.candidates.remove(&ticket),
+                    );
                 },
             );
         }
@@ -360,7 +355,7 @@ impl<H: Handle> Waiter<H> {
 }
 
 fn pause() {
-    (0..SPINS_BETWEEN_LOOKS).for_each(|_| std::hint::spin_loop());
+    (0..SPINS_BETWEEN_TRIES).for_each(|_| std::hint::spin_loop());
 }
 
 impl<H: Handle> Drop for Waiter<H> {

@@ -1,15 +1,14 @@
 //! The bounds that the manual states for calls that pass a waiter.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
-use std::task::{Context, Wake, Waker};
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 
-use super::{for_each_lock_with_convoys, pass_time, stop_time, tick};
-use crate::sync::support::locks::{Held, Take, Try, erase, for_each_try, leak};
+use super::{check, for_each_lock_with_convoys, pass_time, stop_time};
+use crate::sync::support::locks::{Held, Take, Try, for_each_try};
 use crate::sync::support::{Task, finish};
+use crate::sync::wait::watchdog::{ACTS_AS, by_hand};
 
 /// How many tries in a row succeed, up to 1,000.
 fn passes(try_take: Try) -> usize {
@@ -17,7 +16,7 @@ fn passes(try_take: Try) -> usize {
 }
 
 #[test]
-fn tries_pass_a_line_64_times_and_not_again_until_it_has_been_empty() {
+fn tries_pass_a_queue_64_times_and_not_again_until_it_has_been_empty() {
     for_each_try(|take, try_take| {
         stop_time();
         let held = finish(take());
@@ -51,71 +50,71 @@ fn writer_that_tries_pass_is_asked_and_its_answer_ends_that() {
     stop_time();
     let lock = crate::sync::RwLock::new(());
     let (_first, mut writer) = (lock.try_read(), Task::asleep(lock.write()));
-    assert!(lock.try_read().is_ok() && tick());
+    assert!(lock.try_read().is_ok() && check());
     assert!(writer.is_woken() && writer.run().is_none());
     assert!(lock.try_read().is_err());
 }
 
 #[test]
-fn parked_waiters_keep_a_try_out_for_100_ms_and_a_few_ticks() {
-    for (parked, ticks) in [(1, 51), (100, 56)] {
+fn parked_waiters_keep_a_try_out_for_100_ms_and_a_few_checks() {
+    for (parked, millis) in [(1, 100), (100, 110)] {
         for_each_try(|take, try_take| {
             stop_time();
             let held = finish(take());
             let _parked: Vec<_> = (0..parked).map(|_| Task::asleep(take())).collect();
             drop(held);
             assert_eq!(passes(try_take), 64);
-            let refusals = (0..1000).take_while(|_| try_take().is_none() && tick());
-            assert_eq!((refusals.count(), passes(try_take)), (ticks, 1000));
+            let started = by_hand::time().unwrap();
+            while try_take().is_none() {
+                assert!(check());
+            }
+            let took = by_hand::time().unwrap() - started;
+            assert_eq!((took.div_ceil(1000), passes(try_take)), (millis, 1000));
         });
     }
 }
 
-/// Tasks that each lock again as soon as they have let go.
+/// Tasks that each lock again as soon as they have let go. Each is known by a number.
 struct Relockers {
     take: Take,
-    line: VecDeque<(Waker, BoxFuture<'static, Held>)>,
+    queue: VecDeque<(u32, BoxFuture<'static, Held>)>,
 }
 
 impl Relockers {
-    fn new(take: Take, tasks: usize) -> Self {
-        let (_held, line) = (finish(take()), VecDeque::new());
-        let mut this = Self { take, line };
-        for _ in 0..tasks {
-            assert!(this.lock(Task::new(async {}).waker()).is_none());
-        }
+    fn new(take: Take, tasks: u32) -> Self {
+        let (_held, queue) = (finish(take()), VecDeque::new());
+        let mut this = Self { take, queue };
+        assert!((1..=tasks).all(|task| this.lock(task).is_none()));
         this
     }
 
-    fn lock(&mut self, task: Waker) -> Option<Held> {
+    fn lock(&mut self, task: u32) -> Option<Held> {
         let mut call = (self.take)();
-        let held = Self::poll(&task, &mut call);
-        self.line.extend(held.is_none().then_some((task, call)));
+        let held = Self::poll(task, &mut call);
+        self.queue.extend(held.is_none().then_some((task, call)));
         held
     }
 
-    fn poll(task: &Waker, call: &mut BoxFuture<'static, Held>) -> Option<Held> {
-        match call.poll_unpin(&mut Context::from_waker(task)) {
-            std::task::Poll::Ready(held) => Some(held),
-            std::task::Poll::Pending => None,
-        }
+    fn poll(task: u32, call: &mut BoxFuture<'static, Held>) -> Option<Held> {
+        ACTS_AS.set(task);
+        call.now_or_never()
     }
 
     /// Serves the oldest, and gives its task once that has let go.
-    fn hand_over(&mut self) -> Waker {
-        let (task, mut call) = self.line.pop_front().unwrap();
-        assert!(Self::poll(&task, &mut call).is_some());
+    fn hand_over(&mut self) -> u32 {
+        let (task, mut call) = self.queue.pop_front().unwrap();
+        assert!(Self::poll(task, &mut call).is_some());
         task
     }
 
-    /// Says how often the last of `turns` passed the line. Each four grants take `micros`.
+    /// Says how often the last of `turns` passed the queue. Each four grants take `micros`.
     fn run(&mut self, turns: usize, micros: u64) -> usize {
         let mut grants = 0..;
         let mut turn = || {
             let task = self.hand_over();
             let relocks = |_: &usize| {
                 pass_time(micros * grants.next().map_or(0, |it: u64| u64::from(it % 4 == 0)));
-                self.lock(task.clone()).is_some()
+                self.lock(task).is_some()
             };
             (0..1000).take_while(relocks).count()
         };
@@ -129,9 +128,35 @@ fn task_that_was_just_served_passes_after_256_quick_hand_overs_and_no_other_does
         let mut tasks = Relockers::new(take, 5);
         assert!((0..64).all(|_| tasks.run(4, 1) == 0));
         assert_eq!(tasks.run(2, 1), 14);
-        drop(tasks.hand_over());
-        // Its waker's memory is free now, unless the line has kept it.
-        assert!(tasks.lock(Task::new(async {}).waker()).is_none());
+        tasks.hand_over();
+        assert!(tasks.lock(6).is_none());
+    });
+}
+
+#[test]
+fn task_with_another_call_in_the_queue_never_barges() {
+    for_each_lock_with_convoys(|take| {
+        let mut tasks = Relockers::new(take, 5);
+        tasks.run(300, 1);
+        let task = tasks.hand_over();
+        let held = tasks.lock(task).unwrap();
+        assert!(tasks.lock(task).is_none());
+        drop(held);
+        assert!(
+            tasks.lock(task).is_none(),
+            "its own call has ended its turn"
+        );
+        let barges = [(); 6].map(|()| tasks.run(1, 1));
+        assert_eq!(barges, [14, 14, 14, 14, 0, 0]);
+    });
+}
+
+#[test]
+fn caller_that_is_no_tokio_task_never_barges() {
+    for_each_lock_with_convoys(|take| {
+        let mut tasks = Relockers::new(take, 5);
+        tasks.queue.iter_mut().for_each(|it| it.0 = 0);
+        assert!((0..600).all(|_| tasks.run(4, 1) == 0));
     });
 }
 
@@ -157,10 +182,10 @@ fn convoy_ends_when_it_slows_down_or_stops() {
         assert_eq!(tasks.run(512, 1), 14);
         let task = tasks.hand_over();
         assert!(
-            tick() && tasks.lock(task).is_none(),
-            "a tick ends the task's turn"
+            check() && tasks.lock(task).is_none(),
+            "a check ends the task's turn"
         );
-        assert!(tick());
+        assert!(check());
         assert_eq!(tasks.run(1, 1), 0);
     });
 }
@@ -172,9 +197,9 @@ fn convoy_ends_when_two_waiters_have_been_woken_in_vain() {
         tasks.run(300, 1);
         for _ in 0..2 {
             let task = tasks.hand_over();
-            let held = tasks.lock(task.clone()).unwrap();
-            let (next, call) = &mut tasks.line[0];
-            assert!(Relockers::poll(next, call).is_none());
+            let held = tasks.lock(task).unwrap();
+            let (next, call) = &mut tasks.queue[0];
+            assert!(Relockers::poll(*next, call).is_none());
             drop(held);
             assert!(tasks.lock(task).is_none());
         }
@@ -186,15 +211,17 @@ fn convoy_ends_when_two_waiters_have_been_woken_in_vain() {
 #[cfg(feature = "tokio")]
 #[test]
 fn senders_in_a_convoy_are_woken_singly_and_never_in_vain_and_use_all_room() {
-    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
     stop_time();
     let (sender, mut receiver) = crate::sync::mpsc::channel(20);
-    let send_for_ever = |me: usize| {
+    let send_for_ever = |me: u32| {
         let sender = &sender;
-        Task::asleep(async move { while sender.send(me).await.is_ok() {} })
+        let mut sends = Box::pin(async move { while sender.send(me).await.is_ok() {} });
+        Task::asleep(std::future::poll_fn(move |cx| {
+            ACTS_AS.set(me);
+            sends.poll_unpin(cx)
+        }))
     };
-    let mut senders: Vec<_> = (0..30).map(send_for_ever).collect();
+    let mut senders: Vec<_> = (1..=30).map(send_for_ever).collect();
     // Gives how many senders the receiver woke, and how many messages each of those that ran sent.
     let mut round = || {
         assert_eq!(std::iter::from_fn(|| receiver.try_recv().ok()).count(), 20);
@@ -214,45 +241,17 @@ fn senders_in_a_convoy_are_woken_singly_and_never_in_vain_and_use_all_room() {
     (0..2).for_each(|_| _ = round());
     assert!((0..300).all(|_| round() == (1, vec![15, 4, 1])));
 
-    // A tick waits while a wake-up is being delivered, as it does for a worker in a long poll.
-    struct Slow(AtomicUsize);
-    impl Wake for Slow {
-        fn wake(self: Arc<Self>) {
-            if self.0.fetch_add(1, Relaxed) == 0 {
-                assert!(tick() && tick() && tick());
-            }
-        }
+    // The sender that is woken is slow, and the receiver no longer tells the queue of the room that it makes.
+    let woken = |senders: &[Task<_>]| senders.iter().filter(|it| it.is_woken()).count();
+    (0..3).for_each(|_| _ = receiver.try_recv());
+    assert_eq!(woken(&senders), 1);
+    while woken(&senders) == 1 {
+        assert!(check());
     }
-    let slow = Arc::new(Slow(AtomicUsize::new(0)));
-    for task in &mut senders {
-        let poll = (task.future).poll_unpin(&mut Context::from_waker(&slow.clone().into()));
-        assert!(poll.is_pending());
+    while let Some(live) = senders.iter_mut().filter(|it| it.is_woken()).nth(1) {
+        live.poll();
     }
-    receiver.try_recv().unwrap();
-    assert_eq!(slow.0.load(Relaxed), 2, "a second sender is woken to look");
-}
-
-#[test]
-fn panic_in_the_drop_of_the_last_favourites_waker_leaks_no_grant() {
-    struct Panics;
-    impl Wake for Panics {
-        fn wake(self: Arc<Self>) {}
-    }
-    impl Drop for Panics {
-        fn drop(&mut self) {
-            panic!("a waker");
-        }
-    }
-    stop_time();
-    let mutex = leak(crate::Mutex::new(()));
-    let take = move || mutex.lock().map(erase).boxed();
-    let mut tasks = Relockers::new(leak(take), 5);
-    tasks.run(300, 1);
-    tasks.line[0].0 = Arc::new(Panics).into();
-    drop(tasks.hand_over());
-    let next = std::panic::AssertUnwindSafe(|| tasks.hand_over());
-    assert!(std::panic::catch_unwind(next).is_err());
-    tasks.hand_over();
+    assert_eq!(receiver.len(), 19, "one place is left for the slow one");
 }
 
 #[cfg(feature = "tokio")]
@@ -274,7 +273,7 @@ mod budget {
     }
 
     #[tokio::test]
-    async fn call_that_must_yield_and_finds_the_thing_taken_has_its_place() {
+    async fn call_that_must_yield_and_finds_the_resource_taken_has_its_place() {
         let takes = std::cell::RefCell::new(Vec::new());
         crate::sync::support::locks::for_each_lock(|take| takes.borrow_mut().push(take));
         for take in takes.into_inner() {
@@ -297,9 +296,9 @@ mod budget {
         }
     }
 
-    /// Nobody has evicted the resident, whose unlock therefore does not look at the line.
+    /// Nobody has evicted the resident, whose unlock therefore does not look at the queue.
     #[tokio::test]
-    async fn resident_that_is_served_from_the_line_strands_nobody_behind_it() {
+    async fn resident_that_is_served_from_the_queue_strands_nobody_behind_it() {
         stop_time();
         let mutex = Mutex::new(());
         drop((mutex.try_lock(), Task::asleep(mutex.lock())));
@@ -323,19 +322,44 @@ mod budget {
     }
 
     #[tokio::test]
-    async fn call_that_finds_it_free_has_a_place_only_if_there_is_a_line_and_it_needs_one() {
+    async fn call_that_finds_it_free_has_a_place_if_it_needs_one() {
         stop_time();
-        for (has_line, n, has_place) in [(true, 1, true), (false, 1, false), (true, 0, false)] {
+        for (is_allocated, n, has_place) in [(true, 1, true), (false, 1, true), (true, 0, false)] {
             let semaphore = Semaphore::new(1);
-            if has_line {
+            if is_allocated {
                 drop((
                     semaphore.try_acquire(),
                     Task::asleep(unconstrained(semaphore.acquire())),
                 ));
             }
-            let _first = turned_back(semaphore.acquire_many(n)).await;
+            let mut first = turned_back(semaphore.acquire_many(n)).await;
             let next = Task::new(unconstrained(semaphore.acquire())).poll();
             assert_eq!(next.is_none(), has_place);
+            yield_now().await;
+            assert!(first.is_woken() && first.poll().is_some());
         }
+    }
+
+    #[tokio::test]
+    async fn lone_task_keeps_its_place_with_no_allocation_also_if_it_gives_up() {
+        let mutex = Mutex::new(());
+        drop(turned_back(mutex.lock()).await);
+        for _ in 0..1000 {
+            drop(mutex.lock().await);
+        }
+        assert!(!crate::sync::wait::Resource::queue(&mutex).is_allocated());
+    }
+
+    #[tokio::test]
+    async fn call_that_is_turned_back_and_then_forgotten_is_skipped() {
+        stop_time();
+        let mutex = Mutex::new(());
+        std::mem::forget(turned_back(mutex.lock()).await);
+        let mut live = Task::asleep(unconstrained(mutex.lock()));
+        assert!(check());
+        while !live.is_woken() {
+            yield_now().await;
+        }
+        assert!(live.run().is_some());
     }
 }

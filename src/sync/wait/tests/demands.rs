@@ -1,8 +1,8 @@
 //! Waiters that need many units at once: a writer among readers, and a large request among small.
 
-use super::{for_each_shared_lock, refuse_to_watch, ring, stop_time, tick, ticks_to_finish};
+use super::{check, checks_to_finish, for_each_shared_lock, refuse_to_start, ring, stop_time};
 use crate::sync::support::{Task, finish};
-use crate::sync::wait::watcher::TICK;
+use crate::sync::wait::watchdog::INTERVAL;
 use crate::{RwLock, Semaphore};
 
 #[test]
@@ -33,7 +33,7 @@ fn call_for_all_permits_drains_the_jobs_that_came_before_it() {
 }
 
 #[test]
-fn newcomer_takes_just_what_the_line_can_spare() {
+fn newcomer_takes_just_what_the_queue_can_spare() {
     stop_time();
     let semaphore = Semaphore::new(0);
     let mut woken = Task::asleep(semaphore.acquire_many(2));
@@ -59,9 +59,9 @@ fn permits_that_vanish_are_lost_to_the_newest_who_was_woken() {
 fn parked_large_calls_do_not_block_small_ones() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
-        for (parked, ticks) in [(1, 2), (100, 7)] {
+        for (parked, checks) in [(1, 2), (100, 7)] {
             let _parked: Vec<_> = (0..parked).map(|_| Task::asleep(large())).collect();
-            assert_eq!(ticks_to_finish(&mut Task::asleep(small())).0, ticks);
+            assert_eq!(checks_to_finish(&mut Task::asleep(small())).0, checks);
         }
     });
 }
@@ -72,27 +72,27 @@ fn large_call_that_answers_keeps_its_place_and_is_asked_ever_less_often() {
         let _held = finish(small());
         let mut writer = Task::asleep(large());
         let mut reader = Task::asleep(small());
-        for gap in [1, 2, 4, 8, 16] {
-            assert_eq!(ring(), Some(gap * TICK));
+        for gap in [1, 1, 3, 7, 15, 31, 31] {
+            assert_eq!(ring().map(|it| it.div_ceil(INTERVAL)), Some(gap));
             assert!(writer.is_woken() && writer.run().is_none());
-            // This tick would have found it overdue.
-            assert_eq!(ring(), Some(TICK));
+            // This check would have found it overdue.
+            assert_eq!(ring(), Some(INTERVAL));
             assert!(!writer.is_woken() && !reader.is_woken());
         }
         // Now it is parked.
-        assert_eq!(ticks_to_finish(&mut reader).0, 2);
+        assert_eq!(checks_to_finish(&mut reader).0, 2);
     });
 }
 
 #[test]
-fn line_needs_no_tick_while_nobody_behind_the_head_could_be_served() {
+fn queue_needs_no_check_while_nobody_behind_the_head_could_be_served() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let mut writers = [(); 2].map(|()| Task::asleep(large()));
-        assert!(!tick());
+        assert!(!check());
         drop(Task::asleep(small()));
-        assert!(tick() && writers[0].run().is_none());
-        assert!(tick() && !tick() && !writers.iter().any(Task::is_woken));
+        assert!(check() && writers[0].run().is_none());
+        assert!(check() && !check() && !writers.iter().any(Task::is_woken));
     });
 }
 
@@ -108,27 +108,27 @@ fn cancelled_large_call_lets_those_behind_it_in_at_once() {
 }
 
 #[test]
-fn small_call_that_never_stays_for_a_tick_still_gets_past_a_parked_one() {
+fn small_call_that_never_stays_for_a_check_still_gets_past_a_parked_one() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let _parked = Task::asleep(large());
         drop(Task::asleep(small()));
-        while tick() {}
-        assert!(Task::new(small()).poll().is_some());
+        while check() {}
+        finish(small());
     });
 }
 
 #[test]
-fn small_calls_pass_a_large_one_where_there_is_no_watcher() {
+fn small_calls_pass_a_large_one_where_there_is_no_watchdog() {
     for_each_shared_lock(|small, large| {
         let _held = finish(small());
         let [mut live, _parked] = [(); 2].map(|()| Task::asleep(large()));
         let mut reader = Task::asleep(small());
-        refuse_to_watch();
+        refuse_to_start();
         assert!(live.run().is_none(), "it does not wake itself for ever");
         // It may be parked from now on.
         assert!(reader.run().is_none());
-        refuse_to_watch();
+        refuse_to_start();
         assert!(reader.is_woken() && reader.poll().is_some());
     });
 }
@@ -164,9 +164,9 @@ fn writer_that_answers_once_and_parks_behind_others_does_not_block_readers() {
         let [_first, _second, mut third] = [(); 3].map(|()| Task::asleep(large()));
         let mut reader = Task::asleep(small());
         while !third.is_woken() {
-            assert!(tick());
+            assert!(check());
         }
         assert!(third.run().is_none());
-        assert!(ticks_to_finish(&mut reader).0 <= 3);
+        assert!(checks_to_finish(&mut reader).0 <= 3);
     });
 }

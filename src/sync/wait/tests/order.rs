@@ -1,17 +1,17 @@
-//! How waiters are woken, for each way to hold one thing.
+//! How waiters are woken, for each way to hold one resource.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use futures::FutureExt;
 
-use super::{for_each_lock, stop_time, tick};
+use super::{check, for_each_lock, stop_time};
 use crate::future::{Lock, LockOwned};
 use crate::sync::support::{Task, finish};
 use crate::{Mutex, OnceCell, Semaphore};
 
 #[test]
-fn free_thing_is_ready_at_the_first_poll_despite_an_unpolled_future() {
+fn free_resource_is_ready_at_the_first_poll_despite_an_unpolled_future() {
     for_each_lock(|take| {
         let mut first = Task::new(take());
         assert!(Task::new(take()).poll().is_some());
@@ -105,17 +105,17 @@ fn waker_may_own_another_waiter() {
                 .is_pending()
         );
     };
-    // The line lets go of a waker when it is replaced, when its waiter leaves, and when it is woken.
+    // The queue lets go of a waker when it is replaced, when its waiter leaves, and when it is woken.
     sleep_with_last_owner(&mut waiter);
     sleep_with_last_owner(&mut waiter);
     waiter = mutex.lock();
     sleep_with_last_owner(&mut waiter);
     held.take();
-    assert!(tick());
+    assert!(check());
     assert!(Task::new(waiter).poll().is_some());
 }
 
-/// Puts `future` to sleep with a waker that panics when the line lets go of it.
+/// Puts `future` to sleep with a waker that panics when the queue lets go of it.
 fn sleep_with_bad_waker(future: &mut (impl Future + Unpin)) {
     struct Bad;
     impl std::task::Wake for Bad {
@@ -135,7 +135,7 @@ fn sleep_with_bad_waker(future: &mut (impl Future + Unpin)) {
 }
 
 #[test]
-fn panic_in_a_waker_leaks_no_grant_and_leaves_the_line_working() {
+fn panic_in_a_waker_leaks_no_grant_and_leaves_the_queue_working() {
     for_each_lock(|take| {
         let held = finish(take());
         let (mut woken, mut unlucky) = (Task::asleep(take()), take());
@@ -158,7 +158,7 @@ fn panic_in_a_waker_that_a_claim_wakes_leaks_no_permit() {
         Task::asleep(semaphore.acquire()),
     );
     semaphore.add_permits(2);
-    assert!(tick() && tick() && live.poll().is_none() && live.poll().is_none());
+    assert!(check() && check() && live.poll().is_none() && live.poll().is_none());
     let mut unlucky = semaphore.acquire();
     sleep_with_bad_waker(&mut unlucky);
     assert!(catch_unwind(AssertUnwindSafe(|| live.poll())).is_err());

@@ -1,22 +1,22 @@
-//! Random histories of one line, after each of which a live waiter must still be served.
+//! Random histories of one queue, after each of which a live waiter must still be served.
 
 use rand::RngExt;
 use rand::rngs::SmallRng;
 
-use super::{refuse_to_watch, stop_time, tick};
+use super::{check, refuse_to_start, stop_time};
 use crate::Semaphore;
 use crate::sync::support::{Task, effort, rng};
 
 /// A waiter's patience can be waited out for the head, and again for those behind it.
-const ENOUGH_TICKS: usize = 2 * 250 + 32;
+const ENOUGH_CHECKS: usize = 2 * 250 + 32;
 
 fn live_waiter_is_served_after_a_random_history(rng: &mut SmallRng) {
-    let (permits, has_watcher) = (rng.random_range(1..=6), rng.random_ratio(9, 10));
+    let (permits, has_watchdog) = (rng.random_range(1..=6), rng.random_ratio(9, 10));
     let pass_time = || {
-        if has_watcher {
-            _ = tick()
+        if has_watchdog {
+            _ = check()
         } else {
-            refuse_to_watch()
+            refuse_to_start()
         }
     };
     let semaphore = Semaphore::new(permits as usize);
@@ -70,7 +70,7 @@ fn live_waiter_is_served_after_a_random_history(rng: &mut SmallRng) {
         pass_time();
         live.is_woken() && live.run().is_some()
     };
-    assert!((0..ENOUGH_TICKS).any(is_served));
+    assert!((0..ENOUGH_CHECKS).any(is_served));
 }
 
 #[test]
@@ -79,6 +79,6 @@ fn no_history_strands_a_live_waiter() {
     let mut rng = rng();
     for _ in 0..effort(100_000) {
         live_waiter_is_served_after_a_random_history(&mut rng);
-        tick();
+        check();
     }
 }

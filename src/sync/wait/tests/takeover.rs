@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use futures::channel::oneshot;
 
-use super::{refuse_to_watch, stop_time, tick, ticks_to_finish};
+use super::{check, checks_to_finish, refuse_to_start, stop_time};
 use crate::algorithm::TasAlgorithm;
 use crate::sync::support::{Task, for_each_algorithm};
 use crate::sync::wait::{ENDLESS, Resource};
@@ -21,7 +21,7 @@ enum Fate {
 fn one_waiter_takes_over_from_each_initializer_that_is_cancelled_fails_or_panics() {
     stop_time();
     let (cell, started) = (OnceCell::new(), RefCell::new(Vec::new()));
-    let mut watcher = Task::asleep(cell.wait());
+    let mut observer = Task::asleep(cell.wait());
     let caller = |i: usize| {
         let (decide, fate) = oneshot::channel();
         let started = &started;
@@ -39,7 +39,7 @@ fn one_waiter_takes_over_from_each_initializer_that_is_cancelled_fails_or_panics
     for i in 0..=90 {
         let (task, decide) = &mut callers[i];
         assert!(i == 0 || task.as_ref().unwrap().is_woken());
-        assert!(task.as_mut().unwrap().run().is_none() && !watcher.is_woken());
+        assert!(task.as_mut().unwrap().run().is_none() && !observer.is_woken());
         assert_eq!(*started.borrow(), (0..=i).collect::<Vec<_>>());
         let mut end = |fate| {
             assert!(decide.take().unwrap().send(fate).is_ok());
@@ -62,8 +62,8 @@ fn one_waiter_takes_over_from_each_initializer_that_is_cancelled_fails_or_panics
             .iter_mut()
             .all(|(task, _)| task.as_mut().unwrap().poll() == Some(Ok(&90)))
     );
-    assert!(watcher.is_woken());
-    assert_eq!(watcher.poll(), Some(&90));
+    assert!(observer.is_woken());
+    assert_eq!(observer.poll(), Some(&90));
 }
 
 #[test]
@@ -129,7 +129,7 @@ fn follower_that_moves_is_woken_in_its_new_task() {
 
 #[test]
 fn candidate_may_be_parked_at_every_poll() {
-    fn check(algorithm: impl TasAlgorithm, polls: usize) {
+    fn park(algorithm: impl TasAlgorithm, polls: usize) {
         let election = Election::with_algorithm(algorithm);
         let mut parked = Task::new(election.elect(1));
         if (0..polls).any(|_| parked.poll().is_some()) {
@@ -137,16 +137,16 @@ fn candidate_may_be_parked_at_every_poll() {
         }
         let mut live = Task::new(election.elect(2));
         let role = live.run().or_else(|| {
-            assert!(tick() && live.is_woken());
+            assert!(check() && live.is_woken());
             live.run()
         });
         assert_eq!(role, Some(Role::Leader(&2)), "{algorithm:?}, {polls}");
         assert_eq!(parked.run(), Some(Role::Follower(&2)));
-        while tick() {}
+        while check() {}
     }
     stop_time();
     for polls in 0..40 {
-        for_each_algorithm!(2, check, polls);
+        for_each_algorithm!(2, park, polls);
     }
 }
 
@@ -158,8 +158,8 @@ fn candidate_that_keeps_stepping_is_not_passed_over() {
     assert!((0..4).all(|_| slow.poll().is_none()));
     let mut follower = Task::asleep(election.elect("follower"));
     // The first step comes before the follower is woken, and the second while it goes round.
-    assert!(slow.poll().is_none() && tick());
-    assert!(follower.is_woken() && follower.run().is_none() && tick());
+    assert!(slow.poll().is_none() && check());
+    assert!(follower.is_woken() && follower.run().is_none() && check());
     assert!(follower.poll().is_none() && slow.poll().is_none());
     assert!(follower.run().is_none());
     assert_eq!(slow.poll(), Some(Role::Leader(&"slow")));
@@ -167,44 +167,44 @@ fn candidate_that_keeps_stepping_is_not_passed_over() {
 
 #[test]
 fn parked_followers_do_not_keep_a_live_one_from_the_final() {
-    for has_watcher in [true, false] {
+    for has_watchdog in [true, false] {
         stop_time();
         let election = Election::new();
         let mut parked = Task::new(election.elect(0).steps_per_poll(6));
         assert!(parked.poll().is_none());
         let _followers: Vec<_> = (0..100).map(|_| Task::asleep(election.elect(1))).collect();
         let mut live = Task::asleep(election.elect(2));
-        if !has_watcher {
-            refuse_to_watch();
+        if !has_watchdog {
+            refuse_to_start();
         }
         assert_eq!(
-            ticks_to_finish(&mut live),
-            (6 * usize::from(has_watcher), Role::Leader(&2))
+            checks_to_finish(&mut live),
+            (6 * usize::from(has_watchdog), Role::Leader(&2))
         );
     }
 }
 
 #[test]
-fn onlooker_that_comes_first_changes_nothing_for_the_candidates() {
+fn observer_that_comes_first_changes_nothing_for_the_candidates() {
     stop_time();
     let election = Election::new();
-    let mut onlooker = Task::asleep(election.wait());
+    let mut observer = Task::asleep(election.wait());
     let mut parked = Task::new(election.elect(1).steps_per_poll(4));
     assert!(parked.poll().is_none());
     let mut live = Task::asleep(election.elect(2));
-    assert!(onlooker.poll().is_none() && !live.is_woken());
-    assert!(tick() && live.is_woken());
+    assert!(observer.poll().is_none() && !live.is_woken());
+    assert!(check() && live.is_woken());
     assert_eq!(live.run(), Some(Role::Leader(&2)));
-    assert!(onlooker.is_woken());
+    assert!(observer.is_woken());
 }
 
-/// An initializer that has failed may still be the combiner when its heir's note comes.
+/// An initializer that has failed may still be the combiner when its successor's note comes.
 #[test]
 fn final_value_wakes_everyone_though_the_combiner_sees_only_a_held_lock() {
     stop_time();
     let semaphore = Semaphore::new(0);
     let asleep = Task::asleep(semaphore.acquire());
-    let shared = semaphore.line().shared().unwrap();
+    let shared = semaphore.queue().shared().unwrap();
     shared.change(Some(&|| 0), |state, _, _| state.offer(ENDLESS));
     assert!(asleep.is_woken());
 }
@@ -220,9 +220,12 @@ fn cancelled_flight_goes_to_the_newest_waiter_that_is_live() {
         let _parked: Vec<_> = (0..parked).map(|_| call(4)).collect();
         drop((running, gone));
         assert!(!oldest.is_woken() && newest.is_woken() == (parked == 0));
-        assert!(oldest.poll().is_none(), "a poll does not make it the heir");
-        let (ticks, value) = ticks_to_finish(&mut newest);
-        assert!(ticks <= 12 && value == 2, "{ticks} ticks past {parked}");
+        assert!(
+            oldest.poll().is_none(),
+            "a poll does not make it the successor"
+        );
+        let (checks, value) = checks_to_finish(&mut newest);
+        assert!(checks <= 12 && value == 2, "{checks} checks past {parked}");
         assert_eq!(oldest.poll(), Some(2));
     }
 }

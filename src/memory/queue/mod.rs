@@ -3,7 +3,8 @@
 //! A producer claims a slot by advancing the tail, fills it, and marks it ready. It touches no other
 //! memory of a block, and a block is freed only once all its slots have been emptied. The producer that
 //! finds the last block full brings a new one, which names the block before it. The consumer follows those
-//! names back, so nobody waits for a link. It also looks past a slot that is claimed and not yet ready.
+//! names back, so nobody waits for a link. It also looks past a *gap*, which is a slot that is claimed and not
+//! yet ready, and remembers how far it has looked.
 
 use std::alloc::{Layout, alloc, dealloc, handle_alloc_error};
 use std::marker::PhantomData;
@@ -31,6 +32,7 @@ pub(crate) struct Queue<T> {
     /// The last block's address, plus how many of its slots are claimed.
     tail: Padded<AtomicUsize>,
     head: Padded<UnsafeCell<Place>>,
+    ahead: UnsafeCell<Lookahead>,
     /// An emptied block, or 0. It spares a steady flow the allocator.
     spare: AtomicUsize,
     /// How many blocks have been filled.
@@ -40,7 +42,7 @@ pub(crate) struct Queue<T> {
 
 // SAFETY: items go from one thread to another, and are never shared.
 unsafe impl<T: Send> Send for Queue<T> {}
-// SAFETY: as above. The head is the consumer's alone, by the promise of whoever calls its methods.
+// SAFETY: as above. The head and the lookahead are the consumer's alone, by the promise of whoever calls its methods.
 unsafe impl<T: Send> Sync for Queue<T> {}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,6 +61,15 @@ impl Place {
     }
 }
 
+/// What the consumer has seen beyond the head. Each place comes with the number of slots before it, which tells
+/// whether the head has passed it since. Its block may then be gone.
+struct Lookahead {
+    /// Every slot from the head up to this one has been emptied, or is one of the gaps.
+    next: (u64, Place),
+    /// Oldest first.
+    gaps: Vec<(u64, Place)>,
+}
+
 #[repr(C, align(32))]
 struct Block<T> {
     slots: [Slot<T>; SLOTS],
@@ -66,7 +77,7 @@ struct Block<T> {
     /// These two are 0 until the consumer has [linked](Queue::link) them. Numbers start at 1.
     newer: unmodelled::AtomicUsize,
     number: unmodelled::AtomicU64,
-    /// Whether every older slot is known to have been filled.
+    /// Whether every older slot is known to have been filled, but for the gaps of the lookahead.
     follows_no_gap: unmodelled::AtomicBool,
 }
 
@@ -124,6 +135,11 @@ impl<T> Block<T> {
         // SAFETY: promised by the caller.
         unsafe { &*ptr::with_exposed_provenance(block) }
     }
+
+    /// How many slots come before this one, in a block that has been linked.
+    fn position(&self, index: usize) -> u64 {
+        (self.number.load(Relaxed) - 1) * SLOTS as u64 + index as u64
+    }
 }
 
 impl<T> Slot<T> {
@@ -144,6 +160,10 @@ impl<T> Queue<T> {
         Self {
             tail: Padded(AtomicUsize::new(block)),
             head: Padded(UnsafeCell::new(Place::of(block))),
+            ahead: UnsafeCell::new(Lookahead {
+                next: (0, Place::of(block)),
+                gaps: Vec::new(),
+            }),
             spare: AtomicUsize::new(0),
             filled: Default::default(),
             owns: PhantomData,
@@ -208,7 +228,8 @@ impl<T> Queue<T> {
         (ptr::without_provenance(block), filled.wrapping_add(index))
     }
 
-    /// The number of pushes that have ended. It takes amortized constant time, unless a producer is frozen.
+    /// The number of pushes that have ended. It takes amortized constant time, unless a producer is frozen
+    /// in a slot that no pop has come to.
     ///
     /// # Safety
     ///
@@ -219,16 +240,33 @@ impl<T> Queue<T> {
         // SAFETY: the walk stays between the head and the tail, and only a pop retires a block.
         let at = |block| unsafe { Block::<T>::at(block) };
         let is_empty = |slot: &&Slot<T>| slot.state.load(SeqCst) == EMPTY;
-        let (last, mut block, mut older_gaps) = (at(tail.block), tail.block, 0);
-        while block != head.block && !at(block).follows_no_gap.load(Acquire) {
-            block = at(block).older;
-            older_gaps += at(block).slots.iter().filter(is_empty).count();
-        }
-        if older_gaps == 0 && block != tail.block {
-            last.follows_no_gap.store(true, Release);
-        }
-        let gaps = older_gaps + last.slots[..tail.index].iter().filter(is_empty).count();
-        (last.number.load(Relaxed) - 1) * SLOTS as u64 + tail.index as u64 - gaps as u64
+        let count = |ahead: &Lookahead| {
+            let start = at(head.block).position(head.index);
+            let seen = if ahead.next.0 > start {
+                ahead.next.1
+            } else {
+                head
+            };
+            let (last, mut block, mut older_gaps) = (at(tail.block), tail.block, 0);
+            while block != seen.block && !at(block).follows_no_gap.load(Acquire) {
+                block = at(block).older;
+                older_gaps += at(block).slots.iter().filter(is_empty).count();
+            }
+            if older_gaps == 0 && block != tail.block {
+                last.follows_no_gap.store(true, Release);
+            }
+            let known =
+                (ahead.gaps.iter()).filter(|it| (start..at(block).position(0)).contains(&it.0));
+            let known = known.map(|(_, place)| &at(place.block).slots[place.index]);
+            let gaps = older_gaps
+                + known
+                    .chain(&last.slots[..tail.index])
+                    .filter(is_empty)
+                    .count();
+            last.position(tail.index) - gaps as u64
+        };
+        // SAFETY: only a pop changes the lookahead.
+        self.ahead.with(|ahead| count(unsafe { &*ahead }))
     }
 
     /// Links and numbers the blocks up to the tail, and gives that. Calls that overlap store the same values.
@@ -312,31 +350,38 @@ impl<T> Queue<T> {
     /// As for `pop_first`.
     unsafe fn pop_further_on(&self) -> Option<T> {
         // SAFETY: the caller is the consumer.
-        let (head, mut end) = unsafe { (self.head.0.with(|head| *head), self.link()) };
+        let (head, end) = unsafe { (self.head.0.with(|head| *head), self.link()) };
         if head == end {
             return None;
         }
         // SAFETY: every place here is between the head and the tail.
         let at = |place: Place| unsafe { Block::<T>::at(place.block) };
-        let next = |&place: &Place| match place.index < SLOTS {
-            true => Some(Place {
-                index: place.index + 1,
-                ..place
-            }),
-            false => Some(Place::of(at(place).newer.load(Relaxed))),
+        let is_ready =
+            |&(_, place): &(u64, Place)| at(place).slots[place.index].state.load(SeqCst) == READY;
+        let find = |Lookahead { next, gaps }: &mut Lookahead| {
+            let start = at(head).position(head.index);
+            gaps.retain(|gap| gap.0 >= start);
+            if next.0 <= start {
+                *next = (start, head);
+            }
+            while next.1 != end && !gaps.last().is_some_and(is_ready) {
+                if next.1.index == SLOTS {
+                    next.1 = Place::of(at(next.1).newer.load(Relaxed));
+                }
+                gaps.push(*next);
+                (next.0, next.1.index) = (next.0 + 1, next.1.index + 1);
+            }
+            // A push that ended before the one that was found is sure to show in the next search.
+            let search = |&found: &usize| gaps[..found].iter().position(is_ready);
+            let oldest = iter::successors(search(&gaps.len()), search).last()?;
+            Some(gaps.remove(oldest).1)
         };
-        let is_ready = |slot: &&Slot<T>| slot.state.load(SeqCst) == READY;
-        let mut oldest = None;
-        // A push that ended before the one that was found is sure to show in the next search.
-        while let Some((place, slot)) = iter::successors(Some(head), next)
-            .take_while(|&place| place != end)
-            .find_map(|place| Some((place, at(place).slots.get(place.index).filter(is_ready)?)))
-        {
-            (end, oldest) = (place, Some(slot));
-        }
-        oldest?.state.store(TAKEN, Relaxed);
+        // SAFETY: the lookahead is the consumer's.
+        let place = self.ahead.with_mut(|ahead| find(unsafe { &mut *ahead }))?;
+        let slot = &at(place).slots[place.index];
+        slot.state.store(TAKEN, Relaxed);
         // SAFETY: it was ready, and is now marked.
-        oldest.map(|slot| unsafe { slot.take() })
+        Some(unsafe { slot.take() })
     }
 }
 
@@ -352,37 +397,4 @@ impl<T> Drop for Queue<T> {
 }
 
 #[cfg(all(test, not(async_tas_loom)))]
-mod tests {
-    use super::*;
-
-    /// As a producer that was frozen after its claim does when it goes on.
-    fn fill(Place { block, index }: Place, item: usize) {
-        // SAFETY: the test has claimed the slot.
-        let slot = unsafe { &Block::<usize>::at(block).slots[index] };
-        // SAFETY: as above.
-        slot.item
-            .with_mut(|slot| unsafe { slot.cast::<usize>().write(item) });
-        slot.state.store(READY, SeqCst);
-    }
-
-    #[test]
-    fn frozen_producer_holds_up_no_other_item() {
-        for before in 0..=2 * SLOTS {
-            let queue = Queue::new();
-            // SAFETY: this thread is the only one.
-            let pop_all = || iter::from_fn(|| unsafe { queue.pop() }).collect::<Vec<_>>();
-            // SAFETY: as above.
-            let ended = || unsafe { queue.ended_pushes() };
-            (0..before).for_each(|item| queue.push(item));
-            let frozen = queue.claim();
-            (before..100).for_each(|item| queue.push(item));
-            assert_eq!([ended(), ended()], [100; 2]);
-            assert_eq!(pop_all(), Vec::from_iter(0..100));
-
-            queue.push(101);
-            fill(frozen, 100);
-            assert_eq!(pop_all(), [100, 101]);
-            assert_eq!((ended(), queue.describe_tail().1), (102, 102));
-        }
-    }
-}
+mod tests;

@@ -1,0 +1,266 @@
+//! What a call does to the queue: it joins, is polled, sleeps again, and is served or cancelled.
+
+use std::mem;
+
+use super::admission::Queue;
+use super::entry::{Call, Entry, Host, State, UNSEEN};
+use super::tickets::Ticket;
+
+/// One lap puts a witness behind the tasks that are ready. The second is for those whose wake-up the
+/// executor had put off, as tokio does with a task that yields.
+const WITNESS_LAPS: u8 = 2;
+/// With two, a skipped waiter inside nested combinators is at times not reached.
+const YIELD_LAPS: u8 = 4;
+
+/// What a waiter tells the queue when it is polled.
+#[derive(Clone, Copy)]
+pub(crate) struct Turn {
+    /// Whether the lap that it was last sent on has yet to end.
+    pub(crate) is_mid_lap: bool,
+    /// A number for its waker. `None` for a blocking call, which no combinator polls.
+    pub(crate) waker: Option<u32>,
+    pub(crate) can_witness: bool,
+}
+
+/// What a waiter that is polled must do next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Verdict {
+    Acquire,
+    Sleep,
+    /// Let the executor run all that is ready, and ask again.
+    Lap,
+    /// It has gone its last lap as a witness, and must sleep.
+    Witnessed,
+}
+
+impl<H: Host> Queue<H> {
+    /// Whether a call that joins now may acquire in the same poll, as far as admission goes.
+    #[inline]
+    pub(crate) fn has_room_for(&mut self, demand: usize, home: H::Home) -> bool {
+        let ahead = self.demanded.wrapping_sub(self.skipped_demand);
+        ahead.saturating_add(demand as u64) <= self.available
+            && !(self.admits_singly && ahead > 0)
+            && self.count(home, 0).is_none_or(|own_calls| own_calls == 0)
+    }
+
+    #[inline(always)]
+    pub(crate) fn join(&mut self, ticket: Ticket, call: Call<H>, host: &mut H) {
+        self.demanded = self.demanded.wrapping_add(call.demand as u64);
+        self.least_demand = self.least_demand.min(call.demand as u64);
+        self.has_refused = false;
+        self.count(call.home, 1);
+        self.insert(ticket, Entry::new(call), host);
+    }
+
+    /// True for the oldest admitted waiter, which may acquire without the resource being read again.
+    #[inline]
+    pub(crate) fn is_first(&self, ticket: Ticket) -> bool {
+        self.waiters.is_front(ticket)
+            && ticket < self.frontier
+            && self.skipped.len() + self.out_of_turn.len() == 0
+    }
+
+    /// For a waiter that is polled, and can act on the verdict. `turn` is needed only if it must wait on.
+    #[inline]
+    pub(crate) fn poll(
+        &mut self,
+        ticket: Ticket,
+        turn: impl FnOnce() -> Turn,
+        host: &mut H,
+    ) -> Verdict {
+        match self.skipped.is_empty() && self.is_admitted(ticket) {
+            true => Verdict::Acquire,
+            false => self.examine(ticket, turn(), host),
+        }
+    }
+
+    #[cold]
+    fn examine(&mut self, ticket: Ticket, turn: Turn, host: &mut H) -> Verdict {
+        self.hear(ticket, host);
+        let verdict = match turn.can_witness && !self.is_admitted(ticket) {
+            true => self.witness(ticket, turn, host),
+            false => Verdict::Sleep,
+        };
+        if verdict == Verdict::Lap || self.must_yield(ticket, turn) {
+            Verdict::Lap
+        } else if self.is_admitted(ticket) {
+            Verdict::Acquire
+        } else {
+            verdict
+        }
+    }
+
+    /// Notes that a waiter has been polled, which ends its silence or its skip.
+    fn hear(&mut self, ticket: Ticket, host: &mut H) {
+        match self.entry(ticket).map(Entry::since) {
+            Some(Some(since)) => {
+                *since = UNSEEN;
+                self.has_refused &= self.head().is_some_and(|(head, _)| head != ticket);
+            }
+            Some(None) => {}
+            None => self.restore(ticket, host),
+        }
+        self.admit(host);
+    }
+
+    /// Rule 4.
+    fn witness(&mut self, ticket: Ticket, turn: Turn, host: &mut H) -> Verdict {
+        let Some(&mut State::Witness { may_skip, .. }) = self.entry(ticket).map(|it| &mut it.state)
+        else {
+            return Verdict::Sleep;
+        };
+        if !self.can_stall && !self.head_is_overdue(may_skip) {
+            self.review_least_demand(ticket);
+            return Verdict::Sleep;
+        }
+        let laps = self.entry(ticket).map(|it| &mut it.history.witness_laps);
+        if laps.is_some_and(|laps| goes_on(laps, WITNESS_LAPS, turn)) {
+            return Verdict::Lap;
+        }
+        self.skip(may_skip, host);
+        self.admit(host);
+        Verdict::Witnessed
+    }
+
+    /// Rule 8. A waiter goes these laps as soon as it can, so mostly while others hold the resource.
+    fn must_yield(&mut self, ticket: Ticket, turn: Turn) -> bool {
+        let would_pass = (turn.waker).is_some_and(|waker| self.would_pass_skipped(ticket, waker));
+        let skips = self.skips;
+        let Some(Entry { history, .. }) = self.entry(ticket).filter(|_| would_pass) else {
+            return false;
+        };
+        if mem::replace(&mut history.skips_seen, skips) != skips {
+            history.yield_laps = 0;
+        }
+        goes_on(&mut history.yield_laps, YIELD_LAPS, turn)
+    }
+
+    /// For a waiter that has been polled, and has not acquired. If it is admitted, gives its waker back.
+    pub(crate) fn sleep_again(
+        &mut self,
+        ticket: Ticket,
+        call: Call<H>,
+        host: &mut H,
+    ) -> Option<H::Waker> {
+        self.hear(ticket, host);
+        let is_admitted = self.is_admitted(ticket);
+        let Some(entry) = self.entry(ticket) else {
+            host.discard(None, call.origin);
+            return call.waker;
+        };
+        host.discard(None, mem::replace(&mut entry.origin, call.origin));
+        let last_home = mem::replace(&mut entry.home, call.home);
+        let unused = match call.waker {
+            Some(waker) if !is_admitted => {
+                host.discard(entry.set_state(State::Asleep(waker)), None);
+                self.least_demand = self.least_demand.min(call.demand as u64);
+                None
+            }
+            unused => unused,
+        };
+        self.count(last_home, -1);
+        self.count(call.home, 1);
+        unused
+    }
+
+    /// For a waiter that has acquired its units. Gives its task if that is known to have no other call here.
+    #[inline(always)]
+    pub(crate) fn served(&mut self, ticket: Ticket, host: &mut H) -> Option<u32> {
+        let entry = match self.waiters.remove(ticket) {
+            Some(entry) => entry,
+            None => *self.take_out_of_turn(ticket)?,
+        };
+        let (demand, home) = (entry.demand, entry.home);
+        entry.discard(host);
+        self.available -= demand;
+        self.reserved -= demand;
+        self.demanded = self.demanded.wrapping_sub(demand);
+        self.has_refused = false;
+        (self.count(home, -1)? == 0).then(|| H::task(home))
+    }
+
+    #[cold]
+    fn take_out_of_turn(&mut self, ticket: Ticket) -> Option<Box<Entry<H>>> {
+        self.out_of_turn.remove(&ticket).map(Box::new)
+    }
+
+    /// For a waiter that gives up. The newest one may be a caller that never stays to be a witness.
+    pub(crate) fn cancel(&mut self, ticket: Ticket, host: &mut H) {
+        let is_newest = ticket + 1 == self.waiters.end() && ticket >= self.frontier;
+        if let Some(entry) = self.remove(ticket).or_else(|| self.remove_skipped(ticket)) {
+            self.has_refused |= is_newest && entry.demand <= self.available;
+            self.demanded = self.demanded.wrapping_sub(entry.demand);
+            self.count(entry.home, -1);
+            entry.discard(host);
+        }
+    }
+
+    /// For a `try_*` that is kept out by the queue alone.
+    pub(crate) fn refused(&mut self) {
+        (self.has_refused, self.tries) = (true, self.tries.wrapping_add(1));
+    }
+
+    /// For a `try_*` that has barged. A head that is asleep is probed, so that it can end the barging.
+    pub(crate) fn barged(&mut self, demand: usize) {
+        self.least_demand = self.least_demand.min(demand as u64);
+        self.tries = self.tries.wrapping_add(1);
+    }
+
+    /// Wakes and forgets a sleeper that is all alone, and gives its ticket and home. One stays that has an origin,
+    /// or has been skipped: it would lose its claim to patience.
+    #[cfg(feature = "tokio")]
+    #[inline(always)]
+    pub(crate) fn dismiss_lone(&mut self, host: &mut H) -> Option<(Ticket, H::Home)> {
+        let (ticket, is_alone) = (self.frontier, self.demanded == self.next_demand);
+        let is_plain = |it: &&mut Entry<H>| it.origin.is_none() && it.history.returns == 0;
+        let entry = self
+            .waiters
+            .get_mut(ticket)
+            .filter(|_| is_alone)
+            .filter(is_plain)?;
+        let home = entry.home;
+        entry.wake(host);
+        // Its waker is gone and it has no origin, so there is nothing to drop.
+        mem::forget(self.waiters.remove(ticket));
+        (self.frontier, self.next_demand, self.demanded) = (ticket + 1, 0, 0);
+        Some((ticket, home))
+    }
+
+    /// Starts to count each task's waiters, for rules 10 and 11. Tasks with the same hash only lose their turn to barge.
+    pub(crate) fn start_counting_tasks(&mut self) {
+        let slots = (4 * (self.len() + self.skipped.len())).next_power_of_two();
+        let mut counts: Box<[u32]> = vec![0; slots.max(64)].into();
+        let others = self
+            .out_of_turn
+            .values_mut()
+            .chain(self.skipped.values_mut());
+        for entry in self.waiters.iter_mut().map(|it| it.1).chain(others) {
+            counts[H::task(entry.home) as usize % counts.len()] += 1;
+        }
+        self.per_task = Some(counts);
+    }
+
+    #[inline]
+    pub(crate) fn is_counting_tasks(&self) -> bool {
+        self.per_task.is_some()
+    }
+
+    pub(crate) fn stop_counting_tasks(&mut self) {
+        self.per_task = None;
+    }
+
+    #[inline(always)]
+    fn count(&mut self, home: H::Home, change: i32) -> Option<u32> {
+        let counts = self.per_task.as_mut()?;
+        let count = counts.get_mut(H::task(home) as usize & (counts.len() - 1))?;
+        *count = count.wrapping_add_signed(change);
+        Some(*count)
+    }
+}
+
+/// Says whether a waiter that has begun `laps` of the `needed` ones is still in one, or must begin another.
+fn goes_on(laps: &mut u8, needed: u8, turn: Turn) -> bool {
+    let begins = !turn.is_mid_lap && *laps < needed;
+    *laps += u8::from(begins);
+    begins || turn.is_mid_lap
+}

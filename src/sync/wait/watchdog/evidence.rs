@@ -1,0 +1,62 @@
+//! Whether a silent head is parked, or only waits for a thread that is busy.
+//!
+//! A witness's laps show that its own thread has polled all that it could. They show nothing of other threads,
+//! and a tokio worker keeps the task that it woke last where no other worker can steal it. So beyond the head's
+//! own task, a skip waits until each worker of the head's runtime has been seen to move on.
+//!
+//! A lock that has been skipped is acquired later, but a notification that has moved is gone. That needs every
+//! worker to have been idle, or the witness to be on the head's thread, or a long silence.
+
+use super::home::{Home, Scope};
+use super::policy::Evidence;
+use super::runtime::Workers;
+use crate::sync::wait::queue::Time;
+
+/// A worker that stays longer in one poll is taken to be blocked. The manual states this, and the next.
+pub(super) const LONGEST_POLL: Time = 1_000_000;
+/// The silence after which a notification moves with no other evidence.
+pub(super) const NOTIFICATION_SILENCE: Time = if cfg!(async_tas_loom) { 0 } else { 500_000 };
+
+/// The workers of the head's runtime that have not moved on since some time after its wake-up.
+#[derive(Default)]
+pub(super) struct Observation(Option<(Time, u32, Workers)>);
+
+impl Observation {
+    pub(super) fn evidence(
+        &mut self,
+        (head, since): (Home, Time),
+        now: Time,
+        is_notification: bool,
+    ) -> Evidence<Scope> {
+        let evidence = |witnesses, skipped, silence| Evidence {
+            witnesses,
+            skipped,
+            silence,
+            needs_witness: matches!(witnesses, Scope::Task(_)),
+        };
+        let thread = Scope::Thread(head.thread());
+        match (is_notification, head.is_worker()) {
+            (true, _) if now >= since + NOTIFICATION_SILENCE => {
+                return evidence(Scope::All, Scope::All, NOTIFICATION_SILENCE);
+            }
+            (true, false) => return evidence(thread, thread, 0),
+            (false, false) => return evidence(Scope::All, Scope::All, 0),
+            (_, true) => {}
+        }
+        self.0
+            .take_if(|&mut (began, thread, _)| began < since || thread != head.thread());
+        if self.0.is_none() {
+            let workers = Workers::observe(head.thread(), is_notification);
+            self.0 = workers.map(|workers| (now, head.thread(), workers));
+        }
+        let has_moved_on = self.0.as_mut().and_then(|(began, thread, workers)| {
+            let gives_up = !is_notification && now >= *began + LONGEST_POLL;
+            workers.have_moved_on(*thread, gives_up).then_some(*began)
+        });
+        match has_moved_on {
+            None => evidence(Scope::Task(head.task), Scope::Task(head.task), 0),
+            Some(began) if is_notification => evidence(Scope::All, thread, now - began),
+            Some(_) => evidence(Scope::All, Scope::All, 0),
+        }
+    }
+}

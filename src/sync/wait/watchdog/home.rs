@@ -1,0 +1,145 @@
+//! Where a waiter is polled: small numbers for its thread and its task.
+
+use std::cell::Cell;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::runtime;
+use crate::memory::shim::unmodelled::AtomicU32;
+
+// The low bits of a thread's word. The rest is its number.
+/// It is a worker of a multi-threaded tokio runtime.
+const WORKER: u32 = 1;
+/// It is known whether it is one.
+const SETTLED: u32 = 2;
+/// It is in a blocking call of this crate.
+const BLOCKING: u32 = 4;
+const FLAGS: u32 = 7;
+
+thread_local!(static THREAD: Cell<u32> = const { Cell::new(0) });
+
+/// The default is for a waiter whose home is not known.
+#[derive(Clone, Copy, Default)]
+pub(in crate::sync::wait) struct Home {
+    thread: u32,
+    /// Even for a tokio task, odd for a blocking call, and otherwise 0.
+    pub(in crate::sync::wait) task: u32,
+}
+
+impl Home {
+    #[inline(always)]
+    pub(in crate::sync::wait) fn here() -> Self {
+        let thread = THREAD.get();
+        if thread & (SETTLED | BLOCKING) != SETTLED {
+            return Self::here_at_last(thread);
+        }
+        let task = task_number() << 1;
+        Self { thread, task }
+    }
+
+    #[cold]
+    fn here_at_last(mut thread: u32) -> Self {
+        static NUMBERS: AtomicU32 = AtomicU32::new(1);
+        while thread & !FLAGS == 0 {
+            thread |= NUMBERS.fetch_add(1, Relaxed).wrapping_mul(FLAGS + 1);
+        }
+        let mut task = thread | 1;
+        if thread & BLOCKING == 0 {
+            let is_worker = runtime::register_worker(thread & !FLAGS);
+            thread |= is_worker.map_or(0, |is_worker| SETTLED | (u32::from(is_worker) * WORKER));
+            task = task_number() << 1;
+        }
+        THREAD.set(thread);
+        Self { thread, task }
+    }
+
+    pub(super) fn thread(self) -> u32 {
+        self.thread & !FLAGS
+    }
+
+    pub(super) fn is_worker(self) -> bool {
+        self.thread & WORKER != 0
+    }
+
+    pub(in crate::sync::wait) fn is_blocking(self) -> bool {
+        self.thread & BLOCKING != 0
+    }
+
+    pub(super) fn is_tokio_task(self) -> bool {
+        self.task != 0 && !self.is_blocking()
+    }
+}
+
+#[cfg(test)]
+thread_local! {
+    /// For unit tests: the number of the task that the thread acts as, or 0.
+    pub(in crate::sync::wait) static ACTS_AS: Cell<u32> = const { Cell::new(0) };
+}
+
+#[inline(always)]
+fn task_number() -> u32 {
+    #[cfg(test)]
+    if ACTS_AS.get() != 0 {
+        return ACTS_AS.get();
+    }
+    runtime::task_number()
+}
+
+/// Marks the thread as being in a blocking call, until this is dropped.
+pub(in crate::sync::wait) struct Blocking {
+    was_blocking: u32,
+}
+
+impl Blocking {
+    pub(in crate::sync::wait) fn begin() -> Self {
+        let was_blocking = THREAD.replace(THREAD.get() | BLOCKING) & BLOCKING;
+        Self { was_blocking }
+    }
+}
+
+impl Drop for Blocking {
+    fn drop(&mut self) {
+        THREAD.set(THREAD.get() & !BLOCKING | self.was_blocking);
+    }
+}
+
+/// A set of homes.
+#[derive(Clone, Copy)]
+pub(in crate::sync::wait) enum Scope {
+    Task(u32),
+    Thread(u32),
+    All,
+}
+
+impl Scope {
+    pub(in crate::sync::wait) fn covers(self, home: Home) -> bool {
+        match self {
+            Self::Task(task) => task == home.task && task != 0,
+            Self::Thread(thread) => thread == home.thread(),
+            Self::All => true,
+        }
+    }
+}
+
+/// The threads on which waiters have slept, as the bits that all of their words have, and that any has.
+#[derive(Clone, Copy)]
+pub(super) struct Threads {
+    all: u32,
+    any: u32,
+}
+
+impl Threads {
+    pub(super) const NONE: Self = Self { all: !0, any: 0 };
+
+    #[inline]
+    pub(super) fn add(&mut self, home: Home) {
+        (self.all, self.any) = (self.all & home.thread, self.any | home.thread);
+    }
+
+    pub(super) fn are_all(self, thread: u32) -> bool {
+        ((self.any & !thread) | (thread & !self.all)) & !FLAGS == 0
+    }
+
+    pub(super) fn has_blocking_call(self) -> bool {
+        self.any & BLOCKING != 0
+    }
+}
