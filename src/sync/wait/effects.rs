@@ -52,6 +52,11 @@ impl Host for Effects {
         home.task
     }
 
+    fn number(waker: &Waker) -> u32 {
+        let address = waker.data().addr() as u64;
+        (address ^ (address >> 32)) as u32
+    }
+
     #[inline]
     fn wake(&mut self, waker: Waker) {
         match *self.first {

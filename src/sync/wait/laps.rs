@@ -3,7 +3,7 @@
 use std::task::Waker;
 
 use super::effects::Effects;
-use super::queue::{Queue, Ticket, Turn, Verdict};
+use super::queue::{Host, Queue, Ticket, Turn, Verdict};
 use super::watchdog::{Home, Lap};
 
 /// What the waiter's last poll did.
@@ -30,7 +30,7 @@ impl Laps {
 
     /// With no `waker`, the waiter is not being polled, and so has no executor to go round.
     pub(super) fn turn(self, waker: Option<&Waker>) -> Turn {
-        let number = number_of(waker.unwrap_or(Waker::noop()));
+        let number = Effects::number(waker.unwrap_or(Waker::noop()));
         Turn {
             is_mid_lap: waker.is_some() && self.last().is_some_and(Lap::is_under_way),
             waker: (!Home::here().is_blocking()).then_some(number),
@@ -41,7 +41,9 @@ impl Laps {
     /// Sends the waiter on a lap, if that is the verdict. A lap that is cut short by a sleep goes on afterwards.
     pub(super) fn follow(&mut self, verdict: Verdict, waker: &Waker) {
         *self = match (verdict, self.last()) {
-            (Verdict::Lap, last) => Self::Going(Lap::go(last, waker, number_of(waker))),
+            (Verdict::Lap { is_asleep }, last) => {
+                Self::Going(Lap::go(last, (waker, Effects::number(waker)), is_asleep))
+            }
             (Verdict::Witnessed, _) => Self::HasWitnessed,
             (_, Some(lap)) if lap.is_under_way() => Self::Going(lap),
             _ => Self::None,
@@ -54,10 +56,4 @@ impl Laps {
         }
         queue.cancel(ticket, effects);
     }
-}
-
-/// Live wakers that wake different futures nearly always have different numbers.
-fn number_of(waker: &Waker) -> u32 {
-    let address = waker.data().addr() as u64;
-    (address ^ (address >> 32)) as u32
 }

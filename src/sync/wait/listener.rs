@@ -147,7 +147,7 @@ impl Listener {
         shared.run(&mut effects);
         let verdict = verdict.unwrap_or(Verdict::Sleep);
         match (verdict, waker) {
-            (Verdict::Lap, _) => self.laps.follow(verdict, waker.unwrap_or(Waker::noop())),
+            (Verdict::Lap { .. }, _) => self.laps.follow(verdict, waker.unwrap_or(Waker::noop())),
             (Verdict::Acquire, _) | (_, None) => {}
             (_, Some(waker)) => {
                 self.laps.follow(verdict, waker);

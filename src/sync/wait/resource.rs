@@ -154,7 +154,9 @@ impl WaitQueue {
     pub(in crate::sync) fn released(&self, available: impl Fn() -> usize) {
         #[inline(never)]
         fn tell(queue: &WaitQueue, available: impl Fn() -> usize) {
-            queue.shared().inspect(|shared| shared.released(available));
+            if let Some(shared) = queue.shared() {
+                shared.released(available);
+            }
         }
         if !matches!(self.0.get(), Contents::Empty) {
             tell(self, available);

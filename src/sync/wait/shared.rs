@@ -45,7 +45,7 @@ pub(super) struct Shared {
 }
 
 type Request = Box<dyn FnOnce(&mut State, &Shared, &mut Effects) + Send>;
-type Combiner<'a> = combining::Combiner<'a, State, Request>;
+pub(super) type Combiner<'a> = combining::Combiner<'a, State, Request>;
 
 // A summary has two flags, and above them the least number of available units that the queue wants to hear of,
 // or 0 for none.
@@ -104,6 +104,12 @@ impl Shared {
         self.state.glance().is_some_and(|it| it & OCCUPIED == 0)
     }
 
+    /// Whether a new call must queue for sure: a waiter lacks its units, and nobody may barge.
+    #[inline]
+    pub(super) fn is_crowded(&self) -> bool {
+        self.state.glance().is_some_and(|it| it >= UNIT) && !self.budget.is_convoy()
+    }
+
     pub(super) fn has_refused(&self) -> bool {
         self.state.glance().is_some_and(|it| it & HAS_REFUSED != 0)
     }
@@ -131,28 +137,68 @@ impl Shared {
     }
 
     /// A release's side of the invariant.
-    #[inline]
+    #[inline(always)]
     pub(super) fn released(self: &Arc<Self>, available: impl Fn() -> usize) {
         // Whoever changes the queue after this load reads the resource too.
         let wanted = self.state.glance().map_or(1, |summary| summary / UNIT);
-        if let Some(units) = (wanted > 0)
+        let Some(units) = (wanted > 0)
             .then(&available)
             .filter(|&units| units >= wanted)
-        {
-            self.offer(units, &available);
+        else {
+            return;
+        };
+        let Some(mut combiner) = self.state.try_enter(Backoff::Short) else {
+            return self.leave_release(units, &available);
+        };
+        let state = combiner.state();
+        let waker = state
+            .read_if_flowing(&available)
+            .then(|| state.queue.admit_flowing());
+        let Some(waker) = waker.flatten() else {
+            return self.end_release(combiner, None, &available);
+        };
+        state.announced_wake_ups = state.announced_wake_ups.wrapping_add(1);
+        match self.leave_flowing(combiner) {
+            Ok(()) => {
+                let _delivery = Delivery(&self.delivered_wake_ups);
+                waker.wake();
+            }
+            Err(combiner) => self.end_release(combiner, Some(waker), &available),
         }
     }
 
+    /// The wake-up of a waiter that has been `admitted` has been announced already.
     #[inline(never)]
-    fn offer(self: &Arc<Self>, units: usize, available: Available<'_>) {
+    fn end_release(
+        self: &Arc<Self>,
+        combiner: Combiner<'_>,
+        admitted: Option<Waker>,
+        available: Available<'_>,
+    ) {
         let mut effects = Effects::default();
-        if self
-            .try_change(Some(available), &mut effects, |_, _, _| ())
-            .is_none()
-        {
-            self.leave_offer(units, available, &mut effects);
-        }
+        effects.is_announced = admitted.is_some();
+        admitted.into_iter().for_each(|waker| effects.wake(waker));
+        self.serve(combiner, Some(available), &mut effects, |_, _, _| ());
         self.run(&mut effects);
+    }
+
+    #[cold]
+    fn leave_release(self: &Arc<Self>, units: usize, available: Available<'_>) {
+        let mut effects = Effects::default();
+        self.leave_offer(units, available, &mut effects);
+        self.run(&mut effects);
+    }
+
+    /// Ends a change of a queue that flows, unless it takes more than to publish the summary.
+    #[inline(always)]
+    fn leave_flowing<'a>(&self, mut combiner: Combiner<'a>) -> Result<(), Combiner<'a>> {
+        let state = combiner.state();
+        let Some(wanted @ ..MOST_UNITS) = state.queue.wanted_if_settled() else {
+            return Err(combiner);
+        };
+        self.demanded
+            .store(state.queue.demands().0, Ordering::Relaxed);
+        combiner.leave(OCCUPIED | (wanted as usize * UNIT))
     }
 
     #[cold]
@@ -202,39 +248,73 @@ impl Shared {
 
     /// Says whether the waiter must be polled again for want of a wake-up: it is admitted, or has laps to go.
     /// It has its `place` before any waker runs, since that may panic.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn join(
         self: &Arc<Self>,
         place: &mut Option<NonZeroU64>,
         (waker, origin): (Waker, Option<Origin>),
         demand: usize,
-        available: Available<'_>,
+        available: impl Fn() -> usize,
     ) -> bool {
-        let (home, mut effects) = (Home::here(), Effects::default());
-        // A task with a call in the queue may not barge.
-        if self.budget.is_turn_of(|| home.task) {
-            self.budget.end_turn();
-        }
-        let call = |waker| Call {
-            waker,
-            origin,
-            home,
-            demand,
-        };
+        let (waker, home) = (Some(waker), Home::here());
         let Some(mut combiner) = self.state.try_enter(Backoff::Long) else {
-            self.leave_join(place, call(Some(waker)), available);
+            self.leave_join(
+                place,
+                Call {
+                    waker,
+                    origin,
+                    home,
+                    demand,
+                },
+                &available,
+            );
             return false;
         };
         let (state, ticket) = (combiner.state(), self.draw_ticket());
         *place = NonZeroU64::new(ticket);
+        if !(state.read_if_flowing(&available) && state.queue.can_join_flowing(ticket, demand)) {
+            return self.join_by_all_rules(
+                combiner,
+                ticket,
+                Call {
+                    waker,
+                    origin,
+                    home,
+                    demand,
+                },
+                &available,
+            );
+        }
+        state.polled_at(home);
+        state.queue.join_flowing(
+            ticket,
+            Call {
+                waker,
+                origin,
+                home,
+                demand,
+            },
+        );
+        if let Err(combiner) = self.leave_flowing(combiner) {
+            self.end_release(combiner, None, &available);
+        }
+        false
+    }
+
+    #[inline(never)]
+    fn join_by_all_rules(
+        self: &Arc<Self>,
+        mut combiner: Combiner<'_>,
+        ticket: Ticket,
+        mut call: Call<Effects>,
+        available: Available<'_>,
+    ) -> bool {
+        let (state, mut effects) = (combiner.state(), Effects::default());
+        self.budget.end_turn_of(call.home.task);
         state.read(Some(available));
-        let is_admitted = state.queue.has_room_for(demand, home);
-        let (waker, unused) = if is_admitted {
-            (None, Some(waker))
-        } else {
-            (Some(waker), None)
-        };
-        state.join(ticket, call(waker), &mut effects);
+        let is_admitted = state.queue.has_room_for(call.demand, call.home);
+        let unused = call.waker.take_if(|_| is_admitted);
+        state.join(ticket, call, &mut effects);
         let polls_again = is_admitted || state.queue.skipped_len() > 0;
         self.leave(combiner, Some(available), &mut effects);
         self.run(&mut effects);
@@ -251,6 +331,7 @@ impl Shared {
     ) {
         let (ticket, mut effects) = (self.draw_ticket(), Effects::default());
         *place = NonZeroU64::new(ticket);
+        self.budget.end_turn_of(call.home.task);
         let join = move |state: &mut State, _: &Self, effects: &mut Effects| {
             state.join(ticket, call, effects)
         };
@@ -281,16 +362,44 @@ impl Shared {
         });
     }
 
+    /// The short cut for [`claim`](Self::claim). It gives back the combiner, unless that has left.
+    #[inline(always)]
+    pub(super) fn claim_flowing<'a, G>(
+        &self,
+        mut combiner: Combiner<'a>,
+        ticket: Ticket,
+        (available, acquire): (impl Fn() -> usize, impl FnOnce() -> Option<G>),
+    ) -> (Option<G>, Option<Combiner<'a>>) {
+        let state = combiner.state();
+        let flows = state.flows() && !state.convoy.is_due();
+        let Some(grant) = flows
+            .then(|| state.queue.serve_flowing(ticket, acquire))
+            .flatten()
+        else {
+            return (None, Some(combiner));
+        };
+        state.convoy.count_hand_over();
+        shim::after_register_store();
+        state.queue.available = available() as u64;
+        (Some(grant), self.leave_flowing(combiner).err())
+    }
+
+    /// For a waiter that is polled. `None` if another combiner stays at work.
+    #[inline(always)]
+    pub(super) fn try_enter(&self) -> Option<Combiner<'_>> {
+        self.state.try_enter(Backoff::Short)
+    }
+
     /// Has a waiter `acquire` its units if the rules allow, and leave the queue in the same change. The caller
     /// must then [`run`](Self::run) the effects.
     #[inline(always)]
     pub(super) fn claim<G>(
         &self,
+        mut combiner: Combiner<'_>,
         (ticket, turn): (Ticket, &dyn Fn() -> Turn),
         (available, acquire): (Available<'_>, impl FnOnce() -> Option<G>),
         effects: &mut Effects,
     ) -> Result<G, Verdict> {
-        let mut combiner = self.state.try_enter(Backoff::Short).ok_or(Verdict::Sleep)?;
         let state = combiner.state();
         let verdict = match state.queue.is_first(ticket) {
             true => Verdict::Acquire,
@@ -310,14 +419,14 @@ impl Shared {
     ) -> Verdict {
         state.read(Some(available));
         let verdict = state.queue.poll(ticket, turn, effects);
-        if verdict == Verdict::Lap {
+        if matches!(verdict, Verdict::Lap { .. }) {
             state.polled_at(Home::here());
         }
         verdict
     }
 
     #[inline(never)]
-    fn end_claim(
+    pub(super) fn end_claim(
         &self,
         mut combiner: Combiner<'_>,
         served: Option<Ticket>,
@@ -347,15 +456,6 @@ impl Shared {
 
     #[inline(always)]
     pub(super) fn run(self: &Arc<Self>, effects: &mut Effects) {
-        /// It counts even if a waker panics.
-        struct Delivery<'a>(&'a unmodelled::AtomicU32);
-
-        impl Drop for Delivery<'_> {
-            #[inline]
-            fn drop(&mut self) {
-                self.0.fetch_add(1, Ordering::Release);
-            }
-        }
         if !effects.is_empty() {
             let _delivery = effects
                 .is_announced
@@ -454,6 +554,16 @@ impl Shared {
         (usize::from(demanded > 0) * OCCUPIED)
             | (usize::from(state.queue.has_refused()) * HAS_REFUSED)
             | (wanted as usize * UNIT)
+    }
+}
+
+/// Counts a change's wake-ups as delivered when it is dropped, so also if a waker panics.
+struct Delivery<'a>(&'a unmodelled::AtomicU32);
+
+impl Drop for Delivery<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.fetch_add(1, Ordering::Release);
     }
 }
 

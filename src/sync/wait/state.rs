@@ -6,8 +6,8 @@ use std::task::Waker;
 
 use super::effects::Effects;
 use super::queue::{Budget, Call, Convoy, Host, Queue, Ticket};
-use super::watchdog::{self, Check, Home, Needs, Watch};
-use crate::memory::shim;
+use super::watchdog::{self, Check, Home, Needs, UNWATCHED, Watch};
+use crate::memory::{process, shim};
 use crate::trace::Origin;
 
 /// The available units of a resource that has become final, so that every waiter may have it. It is above any
@@ -34,14 +34,16 @@ pub(in crate::sync) enum ResourceKind {
 
 #[repr(C)]
 pub(super) struct State {
-    pub(super) queue: Queue<Effects>,
+    /// How many changes have had waiters to wake. It wraps.
+    pub(super) announced_wake_ups: u32,
     pub(super) kind: ResourceKind,
     /// Whether the combiner has read the resource since the request that it serves was left.
     pub(super) has_read: bool,
-    /// How many changes have had waiters to wake. It wraps.
-    pub(super) announced_wake_ups: u32,
-    watch: Watch,
+    /// The process's epoch, while the queue flows and is watched. A hand-over can then take short cuts.
+    flows_in: usize,
+    pub(super) queue: Queue<Effects>,
     pub(super) convoy: Convoy,
+    watch: Watch,
     /// Those who only want to see a final value.
     pub(super) observers: BTreeMap<Ticket, Waker>,
     /// Those who take part in a long election, and are to be reported if that stalls.
@@ -55,6 +57,7 @@ impl State {
     pub(super) fn new(kind: ResourceKind) -> Self {
         Self {
             queue: Queue::new(kind == ResourceKind::MayStall),
+            flows_in: UNWATCHED,
             kind,
             has_read: false,
             announced_wake_ups: 0,
@@ -74,6 +77,22 @@ impl State {
         if let Some(available) = available.filter(|_| !self.is_final()) {
             (self.queue.available, self.queue.is_stale) = (available() as u64, false);
         }
+    }
+
+    /// Reads the resource if the queue flows, and says whether it does.
+    #[inline(always)]
+    pub(super) fn read_if_flowing(&mut self, available: impl Fn() -> usize) -> bool {
+        let flows = self.flows();
+        if flows {
+            shim::after_register_store();
+            self.queue.available = available() as u64;
+        }
+        flows
+    }
+
+    #[inline(always)]
+    pub(super) fn flows(&self) -> bool {
+        self.flows_in == process::epoch()
     }
 
     #[inline]
@@ -202,6 +221,12 @@ impl State {
         } else if (self.watch).needs_review(|| self.queue.is_blocked() || self.convoy.is_on()) {
             self.review(effects);
         }
+        let watched_in = self.watch.watched_in();
+        self.flows_in = if watched_in == UNWATCHED || self.queue.flows() {
+            watched_in
+        } else {
+            UNWATCHED
+        };
     }
 
     #[cold]

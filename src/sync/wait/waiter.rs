@@ -8,7 +8,7 @@ use super::effects::Effects;
 use super::laps::Laps;
 use super::queue::{Call, Host, Ticket, Verdict};
 use super::resource::{Handle, Resource};
-use super::shared::{FIRST_TICKET, Shared, can_spare};
+use super::shared::{Combiner, FIRST_TICKET, Shared, can_spare};
 use super::state::ResourceKind;
 use super::watchdog::Home;
 use crate::budget;
@@ -79,13 +79,38 @@ impl<H: Handle> Waiter<H> {
         acquire: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
     ) -> Poll<O> {
+        let Some(handle) = &self.handle else {
+            return Poll::Pending;
+        };
+        let is_unhindered = self.ticket.is_none() && handle.queue().is_empty();
+        if !is_unhindered {
+            seldom();
+            if self.ticket.is_none() && self.sleeps_at_once(cx) {
+                return Poll::Pending;
+            }
+        }
         let Some(unit) = budget::try_reserve() else {
             if self.keep_place(cx) {
                 budget::wake_after_yield(cx);
             }
             return Poll::Pending;
         };
-        unit.charge_if_ready(self.poll_take(cx, acquire, hold))
+        unit.charge_if_ready(self.poll_as(is_unhindered, cx, acquire, hold))
+    }
+
+    /// For a newcomer that finds others waiting. If it must queue for sure, that needs no budget.
+    #[inline(never)]
+    fn sleeps_at_once(&mut self, cx: &Context<'_>) -> bool {
+        let Some(handle) = self.handle.as_ref().filter(|it| it.demand() > 0) else {
+            return false;
+        };
+        let Some(shared) = handle.queue().shared().filter(|it| it.is_crowded()) else {
+            return false;
+        };
+        let call = (cx.waker().clone(), self.site.origin());
+        !shared.join(&mut self.ticket, call, handle.demand(), || {
+            handle.available()
+        })
     }
 
     /// For a call that has no budget. Says whether it could go on but for that. Otherwise it sleeps, and is not
@@ -127,20 +152,28 @@ impl<H: Handle> Waiter<H> {
         acquire: impl Fn(&H) -> Option<G>,
         hold: impl FnOnce(H, G) -> O,
     ) -> Poll<O> {
-        let Some(handle) = &self.handle else {
-            return Poll::Pending;
-        };
-        if self.ticket.is_some() {
-            seldom();
-            return self.poll_in_queue(cx, acquire, hold);
-        }
-        let is_empty = handle.queue().is_empty();
-        match if is_empty { acquire(handle) } else { None } {
-            Some(grant) => self.end(grant, hold),
-            None => {
-                seldom();
-                self.poll_hindered(cx, acquire, hold, is_empty)
+        let is_new = |handle: &H| self.ticket.is_none() && handle.queue().is_empty();
+        self.poll_as(self.handle.as_ref().is_some_and(is_new), cx, acquire, hold)
+    }
+
+    /// A call `is_unhindered` if it is new, and nobody waits.
+    #[inline(always)]
+    fn poll_as<G, O>(
+        &mut self,
+        is_unhindered: bool,
+        cx: &mut Context<'_>,
+        acquire: impl Fn(&H) -> Option<G>,
+        hold: impl FnOnce(H, G) -> O,
+    ) -> Poll<O> {
+        if is_unhindered {
+            if let Some(grant) = self.handle.as_ref().and_then(&acquire) {
+                return self.end(grant, hold);
             }
+        }
+        seldom();
+        match self.ticket {
+            Some(_) => self.poll_in_queue(cx, acquire, hold),
+            None => self.poll_hindered(cx, acquire, hold, is_unhindered),
         }
     }
 
@@ -179,44 +212,106 @@ impl<H: Handle> Waiter<H> {
         let (Some(handle), Some(ticket)) = (&self.handle, self.ticket.map(NonZeroU64::get)) else {
             return Poll::Pending;
         };
-        if ticket == FIRST_TICKET && handle.queue().try_unmark() {
+        let Some(shared) = handle.queue().shared() else {
+            return self.poll_marked(cx, acquire, hold);
+        };
+        let is_plain = !shared.budget.is_convoy() && !shared.is_final();
+        let (mut grant, mut combiner) = (None, is_plain.then(|| shared.try_enter()).flatten());
+        if let Some(entered) = combiner {
+            let resource = (|| handle.available(), || acquire(handle));
+            (grant, combiner) = shared.claim_flowing(entered, ticket, resource);
+        }
+        let grant = match (grant, combiner) {
+            (Some(grant), None) => grant,
+            (grant, combiner) => {
+                let mut effects = Effects::default();
+                let claim = (handle, &**shared, ticket, self.laps);
+                match Self::claim(claim, cx, &acquire, (grant, combiner), &mut effects) {
+                    Ok(grant) if effects.is_empty() => grant,
+                    // Wakers' code may panic, so the grant gets its owner first.
+                    Ok(grant) => {
+                        let (shared, held) = (Arc::clone(shared), self.end_wait(grant, hold));
+                        shared.run(&mut effects);
+                        return held;
+                    }
+                    Err(verdict) => {
+                        self.wait_on(cx, verdict, &mut effects);
+                        return Poll::Pending;
+                    }
+                }
+            }
+        };
+        self.end_wait(grant, hold)
+    }
+
+    #[inline(always)]
+    fn end_wait<G, O>(&mut self, grant: G, hold: impl FnOnce(H, G) -> O) -> Poll<O> {
+        self.ticket = None;
+        self.end(grant, hold)
+    }
+
+    /// Goes on from where the short cut has `stopped`.
+    #[inline(never)]
+    fn claim<G>(
+        (handle, shared, ticket, laps): (&H, &Shared, Ticket, Laps),
+        cx: &Context<'_>,
+        acquire: impl Fn(&H) -> Option<G>,
+        stopped: (Option<G>, Option<Combiner<'_>>),
+        effects: &mut Effects,
+    ) -> Result<G, Verdict> {
+        let (available, acquire) = (|| handle.available(), || acquire(handle));
+        let combiner = match stopped {
+            (Some(grant), Some(combiner)) => {
+                shared.end_claim(combiner, None, &available, effects);
+                return Ok(grant);
+            }
+            (_, Some(combiner)) => combiner,
+            _ if shared.is_final() => return acquire().ok_or(Verdict::Sleep),
+            _ => {
+                if shared.budget.is_convoy() && !laps.are_begun() {
+                    shared.budget.end_turn();
+                    let is_held = |_: &u32| available() < handle.demand();
+                    (0..CONVOY_READS).take_while(is_held).for_each(|_| pause());
+                }
+                shared.try_enter().ok_or(Verdict::Sleep)?
+            }
+        };
+        let turn = || laps.turn(Some(cx.waker()));
+        shared.claim(combiner, (ticket, &turn), (&available, acquire), effects)
+    }
+
+    /// For a waiter that has been polled, and has not acquired.
+    #[cold]
+    fn wait_on(&mut self, cx: &Context<'_>, verdict: Verdict, effects: &mut Effects) {
+        let (Some(handle), Some(ticket)) = (&self.handle, self.ticket) else {
+            return;
+        };
+        let (shared, was_lapping) = (handle.queue().open(handle.kind()), self.laps.are_begun());
+        shared.run(effects);
+        self.laps.follow(verdict, cx.waker());
+        if !matches!(verdict, Verdict::Lap { .. }) {
+            let call = self.call(cx, handle.demand());
+            shared.sleep_again(ticket.get(), call, !was_lapping, &|| handle.available());
+        }
+    }
+
+    /// For a caller whose place is a mark, unless another has just made that a waiter.
+    #[cold]
+    fn poll_marked<G, O>(
+        &mut self,
+        cx: &mut Context<'_>,
+        acquire: impl Fn(&H) -> Option<G>,
+        hold: impl FnOnce(H, G) -> O,
+    ) -> Poll<O> {
+        if self
+            .handle
+            .as_ref()
+            .is_some_and(|it| it.queue().try_unmark())
+        {
             self.ticket = None;
             return self.poll_hindered(cx, acquire, hold, false);
         }
-        let (shared, available) = (handle.queue().open(handle.kind()), || handle.available());
-        let (laps, mut effects) = (self.laps, Effects::default());
-        if shared.budget.is_convoy() && !laps.are_begun() {
-            shared.budget.end_turn();
-            let is_held = |_: &u32| available() < handle.demand();
-            (0..CONVOY_READS).take_while(is_held).for_each(|_| pause());
-        }
-        let turn = || laps.turn(Some(cx.waker()));
-        let grant = match shared.is_final() {
-            true => acquire(handle).ok_or(Verdict::Sleep),
-            false => shared.claim(
-                (ticket, &turn),
-                (&available, || acquire(handle)),
-                &mut effects,
-            ),
-        };
-        let verdict = match grant {
-            Err(verdict) => verdict,
-            // Wakers' code may panic, so the grant gets its owner first.
-            Ok(grant) => {
-                let shared = (!effects.is_empty()).then(|| Arc::clone(shared));
-                self.ticket = None;
-                let held = self.end(grant, hold);
-                shared.inspect(|shared| shared.run(&mut effects));
-                return held;
-            }
-        };
-        shared.run(&mut effects);
-        self.laps.follow(verdict, cx.waker());
-        if verdict != Verdict::Lap {
-            let call = self.call(cx, handle.demand());
-            shared.sleep_again(ticket, call, !laps.are_begun(), &available);
-        }
-        Poll::Pending
+        self.poll_in_queue(cx, acquire, hold)
     }
 
     /// Tries for a newcomer that has found others waiting, or that `has_tried` in vain.
@@ -253,14 +348,14 @@ impl<H: Handle> Waiter<H> {
     }
 
     /// Says whether it must be polled again, as no wake-up is sure to come.
-    #[inline(always)]
+    #[inline(never)]
     fn join(&mut self, cx: &Context<'_>) -> bool {
         let Some(handle) = &self.handle else {
             return false;
         };
         let (shared, available) = (handle.queue().open(handle.kind()), || handle.available());
         let call = (cx.waker().clone(), self.site.origin());
-        shared.join(&mut self.ticket, call, handle.demand(), &available)
+        shared.join(&mut self.ticket, call, handle.demand(), available)
     }
 
     fn call(&self, cx: &Context<'_>, demand: usize) -> Call<Effects> {

@@ -124,11 +124,7 @@ impl<H: Host> Queue<H> {
             let needed = self.reserved + self.next_demand;
             let is_held_back = self.lifo_grants > 0 || (self.admits_singly && self.reserved > 0);
             if needed > self.available || is_held_back {
-                // Enough for a smaller demand further back is a reason to probe the head.
-                return match self.reserved == 0 && self.available < self.least_demand {
-                    true => needed.min(self.least_demand),
-                    false => needed,
-                };
+                return self.wanted(needed);
             }
             self.reserved = needed;
             if let Some(entry) = self.waiters.get_mut(self.frontier) {
@@ -138,6 +134,15 @@ impl<H: Host> Queue<H> {
         }
         self.least_demand = u64::MAX;
         0
+    }
+
+    /// The next waiter has `needed` more. But enough for a smaller demand further back is a reason to probe it.
+    #[inline(always)]
+    pub(super) fn wanted(&self, needed: u64) -> u64 {
+        match self.reserved == 0 && self.available < self.least_demand {
+            true => needed.min(self.least_demand),
+            false => needed,
+        }
     }
 
     #[inline(always)]

@@ -68,6 +68,14 @@ impl Budget {
         self.task.store(0, Relaxed);
     }
 
+    /// For a task that joins the queue, and so could overtake itself.
+    #[inline]
+    pub(in crate::sync::wait) fn end_turn_of(&self, task: u32) {
+        if self.is_turn_of(|| task) {
+            self.end_turn();
+        }
+    }
+
     #[inline]
     pub(in crate::sync::wait) fn is_left(&self) -> bool {
         self.left.load(Relaxed) > 0
@@ -129,6 +137,12 @@ impl Convoy {
         if budget.left.load(Relaxed) != LONE_BUDGET {
             self.refill(budget, LONE_BUDGET);
         }
+    }
+
+    /// Whether the next hand-over ends a run.
+    #[inline]
+    pub(in crate::sync::wait) fn is_due(&self) -> bool {
+        self.countdown == 0
     }
 
     /// Counts a hand-over, and says whether it is time for [`time_run`](Self::time_run).

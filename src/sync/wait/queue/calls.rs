@@ -27,8 +27,10 @@ pub(crate) struct Turn {
 pub(crate) enum Verdict {
     Acquire,
     Sleep,
-    /// Let the executor run all that is ready, and ask again.
-    Lap,
+    /// Let the executor run all that is ready, and ask again. While it `is_asleep`, the queue has its waker too.
+    Lap {
+        is_asleep: bool,
+    },
     /// It has gone its last lap as a witness, and must sleep.
     Witnessed,
 }
@@ -55,9 +57,8 @@ impl<H: Host> Queue<H> {
     /// True for the oldest admitted waiter, which may acquire without the resource being read again.
     #[inline]
     pub(crate) fn is_first(&self, ticket: Ticket) -> bool {
-        self.waiters.is_front(ticket)
-            && ticket < self.frontier
-            && self.skipped.len() + self.out_of_turn.len() == 0
+        let is_all_in_ring = self.len() + self.skipped.len() == self.waiters.in_ring();
+        ticket == self.waiters.start() && ticket < self.frontier && is_all_in_ring
     }
 
     /// For a waiter that is polled, and can act on the verdict. `turn` is needed only if it must wait on.
@@ -81,8 +82,11 @@ impl<H: Host> Queue<H> {
             true => self.witness(ticket, turn, host),
             false => Verdict::Sleep,
         };
-        if verdict == Verdict::Lap || self.must_yield(ticket, turn) {
-            Verdict::Lap
+        if matches!(verdict, Verdict::Lap { .. }) || self.must_yield(ticket, turn) {
+            let state = self.entry(ticket).map(|entry| &entry.state);
+            let is_asleep =
+                matches!(state, Some(State::Asleep(it)) if turn.waker == Some(H::number(it)));
+            Verdict::Lap { is_asleep }
         } else if self.is_admitted(ticket) {
             Verdict::Acquire
         } else {
@@ -115,7 +119,7 @@ impl<H: Host> Queue<H> {
         }
         let laps = self.entry(ticket).map(|it| &mut it.history.witness_laps);
         if laps.is_some_and(|laps| goes_on(laps, WITNESS_LAPS, turn)) {
-            return Verdict::Lap;
+            return Verdict::Lap { is_asleep: false };
         }
         self.skip(may_skip, host);
         self.admit(host);

@@ -24,6 +24,8 @@ pub(crate) trait Host {
     fn covers(scope: Self::Scope, home: Self::Home) -> bool;
     /// A number that is the same for calls that one task makes.
     fn task(home: Self::Home) -> u32;
+    /// Live wakers that wake different futures nearly always have different numbers.
+    fn number(waker: &Self::Waker) -> u32;
 
     fn wake(&mut self, waker: Self::Waker);
     fn report(&mut self, skipped: Self::Origin);

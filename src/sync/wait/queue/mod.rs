@@ -57,6 +57,7 @@ mod calls;
 mod entry;
 #[cfg(all(test, feature = "sim"))]
 mod fingerprint;
+mod flowing;
 mod skipping;
 mod tickets;
 

@@ -54,14 +54,19 @@ impl<V> TicketMap<V> {
         self.end
     }
 
-    /// True only for the oldest entry, and nearly always for that.
     #[inline]
-    pub(super) fn is_front(&self, ticket: Ticket) -> bool {
-        ticket == self.start && ticket < self.end && self.older.is_empty()
+    pub(super) fn start(&self) -> Ticket {
+        self.start
     }
 
+    #[inline]
+    pub(super) fn in_ring(&self) -> usize {
+        self.len - self.older.len()
+    }
+
+    /// For a ticket from `start` up to `end`.
     #[inline(always)]
-    fn slot(&mut self, ticket: Ticket) -> &mut Option<V> {
+    pub(super) fn slot(&mut self, ticket: Ticket) -> &mut Option<V> {
         &mut self.ring[ticket as usize & self.ring.len().wrapping_sub(1)]
     }
 
@@ -79,18 +84,45 @@ impl<V> TicketMap<V> {
         self.older.get_mut(&ticket).map(Box::as_mut)
     }
 
-    /// Adds a ticket that is not in the map.
     #[inline(always)]
-    pub(in crate::sync::wait) fn insert(&mut self, ticket: Ticket, value: V) {
-        let is_next = ticket == self.end && ticket - self.start < self.ring.len() as u64;
-        if is_next {
-            self.end += 1;
-        } else if !self.make_room(ticket) {
-            return self.insert_older(ticket, Box::new(value));
-        }
-        self.len += 1;
+    pub(super) fn can_push(&self, ticket: Ticket) -> bool {
+        ticket == self.end && ticket - self.start < self.ring.len() as u64
+    }
+
+    /// Adds the ticket for which [`can_push`](Self::can_push) is true. The value is built in its slot.
+    #[inline(always)]
+    pub(super) fn push(&mut self, value: impl FnOnce() -> V) {
+        (self.end, self.len) = (self.end + 1, self.len + 1);
+        let slot = self.slot(self.end - 1);
         // The slot is a hole, so there is nothing to drop.
-        std::mem::forget(self.slot(ticket).replace(value));
+        std::mem::forget(slot.replace(value()));
+    }
+
+    /// The entry at `start`, unless its removal would free the ring.
+    #[inline(always)]
+    pub(super) fn front(&mut self) -> Option<&mut V> {
+        (self.len > self.shrink_below).then(|| self.slot(self.start).as_mut())?
+    }
+
+    /// Removes the [`front`](Self::front), whose destructor has nothing to do.
+    #[inline(always)]
+    pub(super) fn forget_front(&mut self) {
+        std::mem::forget(self.slot(self.start).take());
+        self.len -= 1;
+        self.advance_start();
+    }
+
+    /// Adds a ticket that is not in the map.
+    #[inline]
+    pub(in crate::sync::wait) fn insert(&mut self, ticket: Ticket, value: V) {
+        if self.can_push(ticket) {
+            self.push(|| value);
+        } else if self.make_room(ticket) {
+            self.len += 1;
+            *self.slot(ticket) = Some(value);
+        } else {
+            self.insert_older(ticket, Box::new(value));
+        }
     }
 
     #[cold]
@@ -105,9 +137,7 @@ impl<V> TicketMap<V> {
         if ticket < self.start {
             return false;
         }
-        if self.len - self.older.len() >= self.ring.len() / 2
-            && ticket - self.start >= self.ring.len() as u64
-        {
+        if self.in_ring() >= self.ring.len() / 2 && ticket - self.start >= self.ring.len() as u64 {
             self.grow();
         }
         self.spill_below((ticket + 1).saturating_sub(self.ring.len() as u64));
@@ -153,10 +183,10 @@ impl<V> TicketMap<V> {
             _ if ticket < self.end => self.slot(ticket).take()?,
             _ => return None,
         };
-        self.len -= 1;
         if ticket == self.start {
             self.advance_start();
         }
+        self.len -= 1;
         if self.len < self.shrink_below {
             self.free_ring();
         }

@@ -132,7 +132,10 @@ impl Threads {
 
     #[inline]
     pub(super) fn add(&mut self, home: Home) {
-        (self.all, self.any) = (self.all & home.thread, self.any | home.thread);
+        // A needless store would take the cache line from the other cores.
+        if (self.all & !home.thread) | (home.thread & !self.any) != 0 {
+            (self.all, self.any) = (self.all & home.thread, self.any | home.thread);
+        }
     }
 
     pub(super) fn are_all(self, thread: u32) -> bool {

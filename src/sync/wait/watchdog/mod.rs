@@ -38,4 +38,7 @@ pub(super) use runtime::Lap;
 pub(super) use timer::{Check, Chore, Watched, clock};
 #[cfg(all(test, not(async_tas_loom)))]
 pub(super) use {home::ACTS_AS, timer::by_hand};
-pub(super) use {schedule::Needs, watch::Watch};
+pub(super) use {
+    schedule::Needs,
+    watch::{UNWATCHED, Watch},
+};

@@ -66,7 +66,11 @@ impl Lap {
         false
     }
 
-    pub(in crate::sync::wait) fn go(_: Option<Self>, waker: &Waker, number: u32) -> Self {
+    pub(in crate::sync::wait) fn go(
+        _: Option<Self>,
+        (waker, number): (&Waker, u32),
+        _: bool,
+    ) -> Self {
         waker.wake_by_ref();
         Self { waker: number }
     }

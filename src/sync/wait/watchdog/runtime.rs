@@ -4,10 +4,12 @@
 //! kept until the worker's thread ends, and that of a current-thread runtime while a queue has waiters.
 
 use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
 use std::hash::{Hash, Hasher};
 use std::pin::pin;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, RwLock};
-use std::task::{Context, Wake, Waker};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Handle, RuntimeFlavor, RuntimeMetrics};
@@ -203,6 +205,22 @@ impl Runtime {
     }
 }
 
+/// Whether this is a tokio task's own waker. Those share a vtable, which each thread that wants to know may spawn
+/// one task to find. If tokio had several, laps would only be slower.
+fn is_a_tasks_waker(waker: &Waker) -> bool {
+    static VTABLE: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static HAS_ASKED: Cell<bool> = const { Cell::new(false) });
+    let address = |waker: &Waker| std::ptr::from_ref(waker.vtable()).addr();
+    if VTABLE.load(Relaxed) == 0 && tokio::task::try_id().is_some() && !HAS_ASKED.replace(true) {
+        let find = poll_fn(move |cx| {
+            VTABLE.store(address(cx.waker()), Relaxed);
+            Poll::Ready(())
+        });
+        let _task = Handle::try_current().map(|runtime| runtime.spawn(find));
+    }
+    VTABLE.load(Relaxed) == address(waker)
+}
+
 pub(super) async fn go_a_lap() {
     yield_now().await;
 }
@@ -262,15 +280,19 @@ impl Lap {
 
     /// Goes on with the `last` lap or begins another, and sees to it that the waiter is polled again.
     ///
-    /// A waiter wakes itself, which works under any executor, until it has seen tokio end one of its laps.
-    pub(in crate::sync::wait) fn go(last: Option<Self>, waker: &Waker, number: u32) -> Self {
-        if let Some(lap) = last.filter(|it| it.is_under_way()) {
-            waker.wake_by_ref();
-            let polls_left = lap.polls_left - 1;
-            return Self { polls_left, ..lap };
+    /// A waiter that wakes itself is polled dozens of times in each lap. But tokio would never wake one whose
+    /// thread is blocked in another executor. So it leaves that to tokio only if the waker is a tokio task's, or
+    /// while it `is_asleep` in the queue, which will wake it in any case.
+    pub(in crate::sync::wait) fn go(
+        last: Option<Self>,
+        (waker, number): (&Waker, u32),
+        is_asleep: bool,
+    ) -> Self {
+        let mut lap = Self::first(number);
+        if let Some(last) = last.filter(|it| it.is_under_way()) {
+            lap.polls_left = last.polls_left - 1;
         }
-        let lap = Self::first(number);
-        match last.is_some_and(|it| it.began != lap.began && it.waker == number) {
+        match is_asleep || is_a_tasks_waker(waker) {
             true => wake_after_yield(waker),
             false => waker.wake_by_ref(),
         }

@@ -11,7 +11,8 @@ use super::timer::{Check, Chore, Failure};
 use crate::memory::process;
 use crate::sync::wait::queue::{Host, Queue, Time};
 
-const UNWATCHED: usize = usize::MAX;
+/// No epoch has this number.
+pub(in crate::sync::wait) const UNWATCHED: usize = usize::MAX;
 
 /// The part that a hand-over touches. The rest is allocated when the queue is first blocked.
 pub(in crate::sync::wait) struct Watch {
@@ -57,6 +58,12 @@ impl Watch {
     #[inline]
     pub(in crate::sync::wait) fn needs_review(&self, is_needed: impl FnOnce() -> bool) -> bool {
         self.watched_in != process::epoch() && (self.is_alert || is_needed())
+    }
+
+    /// The process's epoch while no change needs a review, as long as it leaves waiters in the queue.
+    #[inline]
+    pub(in crate::sync::wait) fn watched_in(&self) -> usize {
+        self.watched_in
     }
 
     /// For a queue that has become a convoy, for which the next check may be too far off.
