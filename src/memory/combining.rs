@@ -55,6 +55,10 @@ impl<S, R> Combined<S, R> {
         (self.inbox.try_enter() || self.try_again(backoff as u32)).then_some(Combiner(self))
     }
 
+    pub(crate) fn try_enter_at_once(&self) -> Option<Combiner<'_, S, R>> {
+        self.inbox.try_enter().then_some(Combiner(self))
+    }
+
     #[cold]
     fn try_again(&self, spins: u32) -> bool {
         (0..SPINS / spins).any(|_| {

@@ -14,6 +14,7 @@
 use std::num::NonZeroU64;
 use std::sync::{Arc, Weak};
 use std::task::Waker;
+use std::time::Duration;
 
 use super::effects::Effects;
 #[cfg(feature = "tokio")]
@@ -29,10 +30,16 @@ use crate::trace::Origin;
 /// The ticket of a call that had its place before the queue was allocated. All others are higher.
 pub(super) const FIRST_TICKET: Ticket = 1;
 
+/// A caller waits for a check in these naps, for about 100 ms at most. The manual states that.
+const NAP: Duration = Duration::from_micros(50);
+const NAPS: u32 = if cfg!(async_tas_loom) { 0 } else { 1000 };
+
 #[repr(C)]
 pub(super) struct Shared {
     pub(super) budget: Budget,
     is_final: AtomicBool,
+    /// Whether the watchdog is the combiner, or about to be.
+    is_being_checked: unmodelled::AtomicBool,
     /// Copies of the queue's [`demands`](super::queue::Queue::demands).
     demanded: unmodelled::AtomicU64,
     tickets: unmodelled::AtomicU64,
@@ -76,6 +83,7 @@ impl Shared {
         Self {
             budget: Budget::new(),
             is_final: AtomicBool::new(false),
+            is_being_checked: unmodelled::AtomicBool::new(false),
             demanded: unmodelled::AtomicU64::new(first.unwrap_or(0) as u64),
             tickets: unmodelled::AtomicU64::new(FIRST_TICKET + 1),
             delivered_wake_ups: unmodelled::AtomicU32::new(0),
@@ -136,6 +144,23 @@ impl Shared {
         self.tickets.fetch_add(1, Ordering::Relaxed)
     }
 
+    /// Makes the caller the combiner, unless another caller stays that for a while.
+    #[inline(always)]
+    fn enter(&self, backoff: Backoff) -> Option<Combiner<'_>> {
+        (self.state.try_enter(backoff)).or_else(|| self.enter_after_check())
+    }
+
+    /// A caller that leaves a request is polled again only after others. So if the watchdog's thread is
+    /// descheduled in a check, it would change the order of a program that has only one thread of its own.
+    #[cold]
+    fn enter_after_check(&self) -> Option<Combiner<'_>> {
+        for _ in (0..NAPS).take_while(|_| self.is_being_checked.load(Ordering::Acquire)) {
+            std::thread::sleep(NAP);
+        }
+        // The check may have ended since the last try.
+        (NAPS > 0).then(|| self.state.try_enter_at_once())?
+    }
+
     /// A release's side of the invariant.
     #[inline(always)]
     pub(super) fn released(self: &Arc<Self>, available: impl Fn() -> usize) {
@@ -147,7 +172,7 @@ impl Shared {
         else {
             return;
         };
-        let Some(mut combiner) = self.state.try_enter(Backoff::Short) else {
+        let Some(mut combiner) = self.enter(Backoff::Short) else {
             return self.leave_release(units, &available);
         };
         let state = combiner.state();
@@ -216,7 +241,7 @@ impl Shared {
         request: impl FnOnce(&mut State, &Shared, &mut Effects) -> R + Send + 'static,
     ) -> Option<R> {
         let mut effects = Effects::default();
-        let reply = match self.state.try_enter(Backoff::Long) {
+        let reply = match self.enter(Backoff::Long) {
             Some(combiner) => Some(self.serve(combiner, available, &mut effects, request)),
             None => {
                 self.leave_change(
@@ -257,7 +282,7 @@ impl Shared {
         available: impl Fn() -> usize,
     ) -> bool {
         let (waker, home) = (Some(waker), Home::here());
-        let Some(mut combiner) = self.state.try_enter(Backoff::Long) else {
+        let Some(mut combiner) = self.enter(Backoff::Long) else {
             self.leave_join(
                 place,
                 Call {
@@ -387,7 +412,7 @@ impl Shared {
     /// For a waiter that is polled. `None` if another combiner stays at work.
     #[inline(always)]
     pub(super) fn try_enter(&self) -> Option<Combiner<'_>> {
-        self.state.try_enter(Backoff::Short)
+        self.enter(Backoff::Short)
     }
 
     /// Has a waiter `acquire` its units if the rules allow, and leave the queue in the same change. The caller
@@ -450,7 +475,7 @@ impl Shared {
         effects: &mut Effects,
         request: impl FnOnce(&mut State, &Shared, &mut Effects) -> R,
     ) -> Option<R> {
-        let combiner = self.state.try_enter(Backoff::Short)?;
+        let combiner = self.enter(Backoff::Short)?;
         Some(self.serve(combiner, available, effects, request))
     }
 
@@ -575,10 +600,18 @@ pub(super) fn can_spare(demand: usize, available: usize, demanded: u64) -> bool 
 
 impl Watched for Shared {
     fn check(self: Arc<Self>, check: Check) {
-        self.change(None, move |state, shared, effects| {
+        let request = move |state: &mut State, shared: &Self, effects: &mut Effects| {
             let woken = shared.delivered_wake_ups.load(Ordering::Acquire);
             state.check(check, &shared.budget, woken, effects);
-        });
+        };
+        let mut effects = Effects::default();
+        self.is_being_checked.store(true, Ordering::SeqCst);
+        match self.state.try_enter(Backoff::Long) {
+            Some(combiner) => self.serve(combiner, None, &mut effects, request),
+            None => self.leave_request(None, &mut effects, Box::new(request)),
+        }
+        self.is_being_checked.store(false, Ordering::Release);
+        self.run(&mut effects);
     }
 
     fn is_empty(&self) -> bool {

@@ -193,7 +193,6 @@ impl State {
         let was_bypassed = self.is_bypassed();
         self.change_convoy(budget, |convoy| convoy.check(budget));
         self.queue.is_stale |= was_bypassed && !self.convoy.is_on();
-        self.queue.admit(effects);
         let is_own = u32::from(effects.is_announced);
         let needs = self.needs(self.announced_wake_ups != woken.wrapping_add(is_own));
         self.watch.check((&mut self.queue, effects), (check, needs));

@@ -26,7 +26,8 @@ pub(crate) struct Queue<H: Host> {
     pub(crate) lifo_grants: u32,
     /// Rule 11.
     pub(crate) admits_singly: bool,
-    /// Whether releases may have freed more than `available` says, as they do in a convoy.
+    /// Whether releases may have freed more than `available` says, as they do in a convoy. Admission then waits for
+    /// a caller's read: wake-ups from the watchdog's thread could arrive after those of later calls.
     pub(crate) is_stale: bool,
     /// Whether a call has been kept out that will not wait, and nothing has moved since. See rule 6.
     pub(super) has_refused: bool,
@@ -122,7 +123,8 @@ impl<H: Host> Queue<H> {
         }
         while self.next_demand > 0 {
             let needed = self.reserved + self.next_demand;
-            let is_held_back = self.lifo_grants > 0 || (self.admits_singly && self.reserved > 0);
+            let is_held_back = self.lifo_grants > 0
+                || ((self.admits_singly || self.is_stale) && self.reserved > 0);
             if needed > self.available || is_held_back {
                 return self.wanted(needed);
             }
