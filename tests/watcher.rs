@@ -168,6 +168,16 @@ fn descriptors_close_with_their_runtime() {
     let stays_open = |&workers: &usize| (call(workers), descriptors() > before).1;
     // The watchdog has the handle for the moment in which it spawns a task.
     assert!([0, 2].repeat(20).into_iter().filter(stays_open).count() <= 2);
+    // These stay in the queue when their runtime has gone, and the watchdog has nothing left to do for them.
+    let (held, mut parked) = (lock.try_write(), [(); 2].map(|()| Task::new(lock.write())));
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build();
+    runtime.unwrap().block_on(async {
+        assert!(parked.iter_mut().all(|it| it.poll().is_none()));
+        drop(held);
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    });
     await_last_thread();
     assert_eq!(descriptors(), before);
 }

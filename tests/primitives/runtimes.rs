@@ -8,9 +8,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use async_tas::{Mutex, RwLock};
-use futures::poll;
+use futures::{FutureExt, poll};
 use tokio::runtime::Builder;
-use tokio::task::{JoinSet, yield_now};
+use tokio::task::{JoinSet, LocalSet, yield_now};
 use tokio::time::sleep;
 
 use crate::support::locks::leak;
@@ -135,4 +135,34 @@ fn paused_runtime_with_no_timer_still_rescues_a_reader() {
             reader.await.unwrap();
         });
     });
+}
+
+/// tokio never wakes a task that yields there.
+#[test]
+fn local_task_under_another_executor_passes_a_skipped_waiter() {
+    within_a_minute(|| {
+        current_thread(false).block_on(async {
+            let mutex = leak(Mutex::new(()));
+            let (held, _parked) = (mutex.try_lock(), Task::asleep(mutex.lock()));
+            drop(held);
+            tokio::spawn(mutex.lock()).await.map(drop).unwrap();
+            let tasks = LocalSet::new();
+            let task = tasks.spawn_local(mutex.lock());
+            assert!(futures::executor::block_on(tasks.run_until(task)).is_ok());
+        });
+    });
+}
+
+#[test]
+fn attempts_that_each_have_a_new_runtime_pass_a_parked_waiter() {
+    for is_paused in [false, true] {
+        let mutex = Mutex::new(());
+        let (held, _parked) = (mutex.try_lock(), Task::asleep(mutex.lock()));
+        drop(held);
+        let succeeds = |_| {
+            std::thread::sleep(ms(5));
+            current_thread(is_paused).block_on(async { mutex.lock().now_or_never().is_some() })
+        };
+        assert!((0..100).any(succeeds));
+    }
 }

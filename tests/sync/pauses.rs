@@ -5,11 +5,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
-use futures::{StreamExt, stream};
+use futures::future::{ready, select};
+use futures::{FutureExt, StreamExt, stream};
+use rand::rngs::SmallRng;
+use rand::{RngExt, SeedableRng};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::support::{BLOCKED, Task, current_thread, effort, runtime, within_a_minute};
+use crate::support::{BLOCKED, Task, current_thread, effort, rng, runtime, within_a_minute};
 
 const fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -34,11 +37,43 @@ on_both! {
             let mut results = stream::iter([(1, 1), (1, 5), (2, 1), (1, 1)]).map(job).buffered(3);
             results.next().await;
             results.next().await;
-            let other = tokio::spawn(futures::FutureExt::map(semaphore.clone().acquire_owned(), drop));
+            let other = tokio::spawn(semaphore.clone().acquire_owned().map(drop));
             sleep(ms(300)).await;
             assert_eq!(results.count().await, 2);
             other.await.unwrap();
         });
+    }
+
+    #[test]
+    fn stream_whose_results_carry_permits_ends_among_tasks_that_give_up_at_once() {
+        let mut rng = rng();
+        for _ in 0..effort(2000) {
+            let mut naps = || {
+                let mut rng = SmallRng::from_rng(&mut rng);
+                move || sleep(ms(rng.random_range(0..8)))
+            };
+            let (mut rival_nap, mut nap) = (naps(), naps());
+            current_thread(true).block_on(async {
+                let semaphore = Arc::new(sync::Semaphore::new(1));
+                let (rival, impatient) = (semaphore.clone(), semaphore.clone());
+                tokio::spawn(async move {
+                    loop {
+                        drop((rival.acquire().await, rival_nap().await));
+                        rival_nap().await;
+                    }
+                });
+                tokio::spawn(async move {
+                    loop {
+                        let attempt = |_| select(impatient.clone().acquire_owned().boxed(), ready(())).map(drop);
+                        JoinSet::from_iter((0..20).map(attempt)).join_all().await;
+                        sleep(ms(5)).await;
+                    }
+                });
+                let results = stream::iter(0..24).map(|_| semaphore.acquire()).buffered(4);
+                let consume = async move { results.for_each(|_| nap()).await };
+                timeout(ms(3000), consume).await.expect("it hangs");
+            });
+        }
     }
 
     #[test]
@@ -175,6 +210,21 @@ on_both! {
                 assert!(futures::poll!(first).is_ready());
             });
         }
+    }
+
+    #[test]
+    fn notification_stays_with_a_paused_waiter_if_others_wait_on_two_threads() {
+        let (other, notify) = (runtime(1), Arc::new(sync::Notify::new()));
+        current_thread(false).block_on(async {
+            let mut first = pin!(notify.notified());
+            assert!(futures::poll!(&mut first).is_pending());
+            other.spawn(notify.clone().notified_owned());
+            tokio::spawn(notify.clone().notified_owned());
+            sleep(ms(10)).await;
+            notify.notify_one();
+            sleep(ms(30)).await;
+            assert!(futures::poll!(first).is_ready());
+        });
     }
 
     #[test]

@@ -8,13 +8,15 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Weak;
 use std::task::Waker;
 
-use super::queue::{Host, Time};
+use super::queue::{Host, Time, WakerId};
 use super::report::report;
 use super::watchdog::{self, Chore, Home, Scope, Watched};
 use crate::trace::Origin;
 
 /// The wakers that there is room for once a change has two, so that a batch of readers seldom needs more.
 const BATCH: usize = 32;
+/// Rule 9. The manual states it.
+const FORGOTTEN_AFTER: Time = 1_000_000;
 
 /// Most changes wake one waiter or none, and have nothing else to do. [`run`](Self::run) takes both
 /// fields, so no other path needs code to drop them.
@@ -52,9 +54,12 @@ impl Host for Effects {
         home.task
     }
 
-    fn number(waker: &Waker) -> u32 {
-        let address = waker.data().addr() as u64;
-        (address ^ (address >> 32)) as u32
+    fn identify(waker: &Waker) -> WakerId {
+        let fold = |address: usize| (address as u64 ^ (address as u64 >> 32)) as u32;
+        WakerId {
+            address: fold(waker.data().addr()),
+            kind: fold(std::ptr::from_ref(waker.vtable()).addr()),
+        }
     }
 
     #[inline]
@@ -78,6 +83,12 @@ impl Host for Effects {
 
     fn now(&self) -> Time {
         watchdog::clock().0
+    }
+
+    /// Under a paused clock laps take no time, so there is nothing to save.
+    fn is_long_ago(&self, time: Time) -> bool {
+        let (now, is_paused) = watchdog::clock();
+        !is_paused && now.saturating_sub(time) >= FORGOTTEN_AFTER
     }
 }
 

@@ -3,7 +3,7 @@
 use std::task::Waker;
 
 use super::effects::Effects;
-use super::queue::{Host, Queue, Ticket, Turn, Verdict};
+use super::queue::{Host, Turn, Verdict};
 use super::watchdog::{Home, Lap};
 
 /// What the waiter's last poll did.
@@ -29,11 +29,15 @@ impl Laps {
     }
 
     /// With no `waker`, the waiter is not being polled, and so has no executor to go round.
-    pub(super) fn turn(self, waker: Option<&Waker>) -> Turn {
-        let number = Effects::number(waker.unwrap_or(Waker::noop()));
+    pub(super) fn turn(self, waker: Option<&Waker>) -> Turn<Home> {
+        let (home, id) = (
+            Home::here(),
+            Effects::identify(waker.unwrap_or(Waker::noop())),
+        );
         Turn {
+            home,
             is_mid_lap: waker.is_some() && self.last().is_some_and(Lap::is_under_way),
-            waker: (!Home::here().is_blocking()).then_some(number),
+            waker: (!home.is_blocking()).then_some(id),
             can_witness: waker.is_some(),
         }
     }
@@ -41,19 +45,14 @@ impl Laps {
     /// Sends the waiter on a lap, if that is the verdict. A lap that is cut short by a sleep goes on afterwards.
     pub(super) fn follow(&mut self, verdict: Verdict, waker: &Waker) {
         *self = match (verdict, self.last()) {
-            (Verdict::Lap { is_asleep }, last) => {
-                Self::Going(Lap::go(last, (waker, Effects::number(waker)), is_asleep))
-            }
+            (Verdict::Lap { is_asleep }, last) => Self::Going(Lap::go(
+                last,
+                (waker, Effects::identify(waker).address),
+                is_asleep,
+            )),
             (Verdict::Witnessed, _) => Self::HasWitnessed,
             (_, Some(lap)) if lap.is_under_way() => Self::Going(lap),
             _ => Self::None,
         }
-    }
-
-    pub(super) fn cancel(self, queue: &mut Queue<Effects>, ticket: Ticket, effects: &mut Effects) {
-        if let Some(lap) = self.last() {
-            queue.excuse(ticket, lap.waker);
-        }
-        queue.cancel(ticket, effects);
     }
 }

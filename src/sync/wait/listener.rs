@@ -184,12 +184,12 @@ impl Listener {
         if shared.notifications.has_forgotten(self.generation) {
             return;
         }
-        let (generation, laps) = (notifier.generation(), self.laps);
+        let generation = notifier.generation();
         shared.change(None, move |state, shared, effects| {
             shared.notifications.begin(generation, state, effects);
             match is_notified && state.queue.is_admitted(ticket) {
                 true => _ = state.queue.served(ticket, effects),
-                false => laps.cancel(&mut state.queue, ticket, effects),
+                false => state.queue.cancel(ticket, effects),
             }
             shared.notifications.balance(state);
         });

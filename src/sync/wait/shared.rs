@@ -421,7 +421,7 @@ impl Shared {
     pub(super) fn claim<G>(
         &self,
         mut combiner: Combiner<'_>,
-        (ticket, turn): (Ticket, &dyn Fn() -> Turn),
+        (ticket, turn): (Ticket, &dyn Fn() -> Turn<Home>),
         (available, acquire): (Available<'_>, impl FnOnce() -> Option<G>),
         effects: &mut Effects,
     ) -> Result<G, Verdict> {
@@ -438,7 +438,7 @@ impl Shared {
     #[inline(never)]
     fn poll(
         state: &mut State,
-        (ticket, turn): (Ticket, &dyn Fn() -> Turn),
+        (ticket, turn): (Ticket, &dyn Fn() -> Turn<Home>),
         available: Available<'_>,
         effects: &mut Effects,
     ) -> Verdict {

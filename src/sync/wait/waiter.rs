@@ -423,12 +423,12 @@ impl<H: Handle> Waiter<H> {
     pub(in crate::sync) fn leave(&mut self) {
         if let Some(ticket) = self.ticket {
             self.ticket = None;
-            Self::cancel(self.handle.as_ref(), ticket.get(), self.laps);
+            Self::cancel(self.handle.as_ref(), ticket.get());
         }
     }
 
     #[inline(never)]
-    fn cancel(handle: Option<&H>, ticket: Ticket, laps: Laps) {
+    fn cancel(handle: Option<&H>, ticket: Ticket) {
         let handle = handle.filter(|it| ticket != FIRST_TICKET || !it.queue().try_unmark());
         let Some((handle, shared)) = handle.and_then(|it| Some((it, it.queue().shared()?))) else {
             return;
@@ -438,7 +438,7 @@ impl<H: Handle> Waiter<H> {
             shared.change(
                 (handle.demand() > 0).then_some(&available),
                 move |state, _, effects| {
-                    laps.cancel(&mut state.queue, ticket, effects);
+                    state.queue.cancel(ticket, effects);
                     effects.discard(
                         state.observers.remove(&ticket),
                         state.candidates.remove(&ticket),

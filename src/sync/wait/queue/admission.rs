@@ -5,6 +5,7 @@ use std::mem;
 
 use super::entry::{Entry, Host};
 use super::tickets::{Ticket, TicketMap};
+use super::yielding::Excuses;
 
 /// The waiters of one resource. What every hand-over writes comes first, to share few cache lines.
 #[derive(Clone)]
@@ -24,7 +25,7 @@ pub(crate) struct Queue<H: Host> {
     pub(super) least_demand: u64,
     /// The LIFO grants that have yet to find a waiter.
     pub(crate) lifo_grants: u32,
-    /// Rule 11.
+    /// Rule 12.
     pub(crate) admits_singly: bool,
     /// Whether releases may have freed more than `available` says, as they do in a convoy. Admission then waits for
     /// a caller's read: wake-ups from the watchdog's thread could arrive after those of later calls.
@@ -41,8 +42,7 @@ pub(crate) struct Queue<H: Host> {
     pub(super) out_of_turn: BTreeMap<Ticket, Entry<H>>,
     pub(super) skipped: BTreeMap<Ticket, Entry<H>>,
     pub(super) skipped_demand: u64,
-    /// The wakers that rule 8 has excused since the last skip.
-    pub(super) excused: Vec<u32>,
+    pub(super) excuses: Option<Box<Excuses>>,
     /// No newer waiter than this has been woken as a witness.
     pub(super) last_witness: Ticket,
     /// How many times waiters have been skipped, and a `try_*` has barged or been refused. Both wrap.
@@ -69,7 +69,7 @@ impl<H: Host> Queue<H> {
             out_of_turn: BTreeMap::new(),
             skipped: BTreeMap::new(),
             skipped_demand: 0,
-            excused: Vec::new(),
+            excuses: None,
             last_witness: 0,
             skips: 0,
             tries: 0,
@@ -258,6 +258,6 @@ impl<H: Host> Queue<H> {
             entry.discard(host);
         }
         (self.demanded, self.next_demand, self.skipped_demand) = (self.reserved, 0, 0);
-        self.per_task = None;
+        (self.per_task, self.excuses) = (None, None);
     }
 }

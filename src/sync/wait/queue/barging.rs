@@ -1,4 +1,4 @@
-//! Rules 9 and 10: the budget for barging, and when a queue is a convoy.
+//! Rules 10 and 11: the budget for barging, and when a queue is a convoy.
 //!
 //! In a convoy each hand-over costs more than the hold that follows it, so a task that acquires several times
 //! in a row saves most of the time. That lengthens every wait in proportion, which is why convoys are timed.
@@ -28,7 +28,7 @@ pub(in crate::sync::wait) struct Budget {
     /// The task that may barge in a convoy, or 0.
     task: AtomicU32,
     is_convoy: AtomicBool,
-    /// Rule 11: whether new calls queue though there is enough for all.
+    /// Rule 12: whether new calls queue though there is enough for all.
     is_strict: AtomicBool,
 }
 

@@ -3,24 +3,12 @@
 use std::mem;
 
 use super::admission::Queue;
-use super::entry::{Call, Entry, Host, State, UNSEEN};
+use super::entry::{Call, Entry, Host, State, Turn, UNSEEN};
 use super::tickets::Ticket;
 
 /// One lap puts a witness behind the tasks that are ready. The second is for those whose wake-up the
 /// executor had put off, as tokio does with a task that yields.
 const WITNESS_LAPS: u8 = 2;
-/// With two, a skipped waiter inside nested combinators is at times not reached.
-const YIELD_LAPS: u8 = 4;
-
-/// What a waiter tells the queue when it is polled.
-#[derive(Clone, Copy)]
-pub(crate) struct Turn {
-    /// Whether the lap that it was last sent on has yet to end.
-    pub(crate) is_mid_lap: bool,
-    /// A number for its waker. `None` for a blocking call, which no combinator polls.
-    pub(crate) waker: Option<u32>,
-    pub(crate) can_witness: bool,
-}
 
 /// What a waiter that is polled must do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +54,7 @@ impl<H: Host> Queue<H> {
     pub(crate) fn poll(
         &mut self,
         ticket: Ticket,
-        turn: impl FnOnce() -> Turn,
+        turn: impl FnOnce() -> Turn<H::Home>,
         host: &mut H,
     ) -> Verdict {
         match self.skipped.is_empty() && self.is_admitted(ticket) {
@@ -76,16 +64,16 @@ impl<H: Host> Queue<H> {
     }
 
     #[cold]
-    fn examine(&mut self, ticket: Ticket, turn: Turn, host: &mut H) -> Verdict {
-        self.hear(ticket, host);
+    fn examine(&mut self, ticket: Ticket, turn: Turn<H::Home>, host: &mut H) -> Verdict {
+        self.hear(ticket, turn.home, host);
         let verdict = match turn.can_witness && !self.is_admitted(ticket) {
             true => self.witness(ticket, turn, host),
             false => Verdict::Sleep,
         };
-        if matches!(verdict, Verdict::Lap { .. }) || self.must_yield(ticket, turn) {
+        if matches!(verdict, Verdict::Lap { .. }) || self.must_yield(ticket, turn, host) {
             let state = self.entry(ticket).map(|entry| &entry.state);
             let is_asleep =
-                matches!(state, Some(State::Asleep(it)) if turn.waker == Some(H::number(it)));
+                matches!(state, Some(State::Asleep(it)) if turn.waker == Some(H::identify(it)));
             Verdict::Lap { is_asleep }
         } else if self.is_admitted(ticket) {
             Verdict::Acquire
@@ -95,7 +83,7 @@ impl<H: Host> Queue<H> {
     }
 
     /// Notes that a waiter has been polled, which ends its silence or its skip.
-    fn hear(&mut self, ticket: Ticket, host: &mut H) {
+    fn hear(&mut self, ticket: Ticket, home: H::Home, host: &mut H) {
         match self.entry(ticket).map(Entry::since) {
             Some(Some(since)) => {
                 *since = UNSEEN;
@@ -104,11 +92,18 @@ impl<H: Host> Queue<H> {
             Some(None) => {}
             None => self.restore(ticket, host),
         }
+        if let Some(last_home) = self
+            .entry(ticket)
+            .map(|it| mem::replace(&mut it.home, home))
+        {
+            self.count(last_home, -1);
+            self.count(home, 1);
+        }
         self.admit(host);
     }
 
     /// Rule 4.
-    fn witness(&mut self, ticket: Ticket, turn: Turn, host: &mut H) -> Verdict {
+    fn witness(&mut self, ticket: Ticket, turn: Turn<H::Home>, host: &mut H) -> Verdict {
         let Some(&mut State::Witness { may_skip, .. }) = self.entry(ticket).map(|it| &mut it.state)
         else {
             return Verdict::Sleep;
@@ -118,25 +113,12 @@ impl<H: Host> Queue<H> {
             return Verdict::Sleep;
         }
         let laps = self.entry(ticket).map(|it| &mut it.history.witness_laps);
-        if laps.is_some_and(|laps| goes_on(laps, WITNESS_LAPS, turn)) {
+        if laps.is_some_and(|laps| turn.goes_on(laps, WITNESS_LAPS)) {
             return Verdict::Lap { is_asleep: false };
         }
         self.skip(may_skip, host);
         self.admit(host);
         Verdict::Witnessed
-    }
-
-    /// Rule 8. A waiter goes these laps as soon as it can, so mostly while others hold the resource.
-    fn must_yield(&mut self, ticket: Ticket, turn: Turn) -> bool {
-        let would_pass = (turn.waker).is_some_and(|waker| self.would_pass_skipped(ticket, waker));
-        let skips = self.skips;
-        let Some(Entry { history, .. }) = self.entry(ticket).filter(|_| would_pass) else {
-            return false;
-        };
-        if mem::replace(&mut history.skips_seen, skips) != skips {
-            history.yield_laps = 0;
-        }
-        goes_on(&mut history.yield_laps, YIELD_LAPS, turn)
     }
 
     /// For a waiter that has been polled, and has not acquired. If it is admitted, gives its waker back.
@@ -146,25 +128,21 @@ impl<H: Host> Queue<H> {
         call: Call<H>,
         host: &mut H,
     ) -> Option<H::Waker> {
-        self.hear(ticket, host);
+        self.hear(ticket, call.home, host);
         let is_admitted = self.is_admitted(ticket);
         let Some(entry) = self.entry(ticket) else {
             host.discard(None, call.origin);
             return call.waker;
         };
         host.discard(None, mem::replace(&mut entry.origin, call.origin));
-        let last_home = mem::replace(&mut entry.home, call.home);
-        let unused = match call.waker {
+        match call.waker {
             Some(waker) if !is_admitted => {
                 host.discard(entry.set_state(State::Asleep(waker)), None);
                 self.least_demand = self.least_demand.min(call.demand as u64);
                 None
             }
             unused => unused,
-        };
-        self.count(last_home, -1);
-        self.count(call.home, 1);
-        unused
+        }
     }
 
     /// For a waiter that has acquired its units. Gives its task if that is known to have no other call here.
@@ -196,6 +174,9 @@ impl<H: Host> Queue<H> {
             self.demanded = self.demanded.wrapping_sub(entry.demand);
             self.count(entry.home, -1);
             entry.discard(host);
+            if let Some(excuses) = &mut self.excuses {
+                excuses.note_drop(ticket);
+            }
         }
     }
 
@@ -230,7 +211,7 @@ impl<H: Host> Queue<H> {
         Some((ticket, home))
     }
 
-    /// Starts to count each task's waiters, for rules 10 and 11. Tasks with the same hash only lose their turn to barge.
+    /// Starts to count each task's waiters, for rules 11 and 12. Tasks with the same hash only lose their turn to barge.
     pub(crate) fn start_counting_tasks(&mut self) {
         let slots = (4 * (self.len() + self.skipped.len())).next_power_of_two();
         let mut counts: Box<[u32]> = vec![0; slots.max(64)].into();
@@ -260,11 +241,4 @@ impl<H: Host> Queue<H> {
         *count = count.wrapping_add_signed(change);
         Some(*count)
     }
-}
-
-/// Says whether a waiter that has begun `laps` of the `needed` ones is still in one, or must begin another.
-fn goes_on(laps: &mut u8, needed: u8, turn: Turn) -> bool {
-    let begins = !turn.is_mid_lap && *laps < needed;
-    *laps += u8::from(begins);
-    begins || turn.is_mid_lap
 }

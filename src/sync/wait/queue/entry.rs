@@ -22,10 +22,9 @@ pub(crate) trait Host {
     const PATIENCE: Time;
 
     fn covers(scope: Self::Scope, home: Self::Home) -> bool;
-    /// A number that is the same for calls that one task makes.
+    /// A number that is the same for calls that one task makes, or 0 if the task is not known.
     fn task(home: Self::Home) -> u32;
-    /// Live wakers that wake different futures nearly always have different numbers.
-    fn number(waker: &Self::Waker) -> u32;
+    fn identify(waker: &Self::Waker) -> WakerId;
 
     fn wake(&mut self, waker: Self::Waker);
     fn report(&mut self, skipped: Self::Origin);
@@ -33,6 +32,37 @@ pub(crate) trait Host {
     fn discard(&mut self, waker: Option<Self::Waker>, origin: Option<Self::Origin>);
     /// Is asked only when a waiter is skipped, or returns.
     fn now(&self) -> Time;
+    /// Whether waiters that were skipped at that time count as forgotten. See rule 9.
+    fn is_long_ago(&self, time: Time) -> bool;
+}
+
+/// What the queue can tell of a waker.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct WakerId {
+    /// Live wakers that wake different futures nearly always differ in this.
+    pub(crate) address: u32,
+    /// It is the same for the wakers of one executor, or of one type of combinator.
+    pub(crate) kind: u32,
+}
+
+/// What a waiter tells the queue when it is polled.
+#[derive(Clone, Copy)]
+pub(crate) struct Turn<Home> {
+    pub(crate) home: Home,
+    /// Whether the lap that it was last sent on has yet to end.
+    pub(crate) is_mid_lap: bool,
+    /// `None` for a blocking call, which no combinator polls.
+    pub(crate) waker: Option<WakerId>,
+    pub(crate) can_witness: bool,
+}
+
+impl<Home> Turn<Home> {
+    /// Says whether a waiter that has begun `laps` of the `needed` ones is still in one, or must begin another.
+    pub(super) fn goes_on(self, laps: &mut u8, needed: u8) -> bool {
+        let begins = !self.is_mid_lap && *laps < needed;
+        *laps += u8::from(begins);
+        begins || self.is_mid_lap
+    }
 }
 
 /// A call that must wait.

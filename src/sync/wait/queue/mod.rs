@@ -60,11 +60,12 @@ mod fingerprint;
 mod flowing;
 mod skipping;
 mod tickets;
+mod yielding;
 
 pub(crate) use admission::Queue;
 pub(super) use barging::{Budget, Convoy};
-pub(crate) use calls::{Turn, Verdict};
-pub(crate) use entry::{Call, Host, Overdue, Time};
+pub(crate) use calls::Verdict;
+pub(crate) use entry::{Call, Host, Overdue, Time, Turn, WakerId};
 pub(crate) use skipping::{Head, Progress};
 pub(crate) use tickets::Ticket;
 #[cfg(test)]

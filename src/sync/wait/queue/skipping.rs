@@ -1,11 +1,8 @@
-//! Rules 4 to 8: what the watchdog and the witnesses do about waiters that are not polled.
+//! Rules 4 to 7: what the watchdog and the witnesses do about waiters that are not polled.
 
 use super::admission::Queue;
 use super::entry::{Entry, Host, Overdue, State, Time, UNSEEN};
 use super::tickets::{Ticket, remove_and_free};
-
-/// Once rule 8 has excused this many wakers it excuses all, or callers with a new waker each would never get by.
-const MOST_EXCUSED: usize = 16;
 
 /// What the watchdog sees of the head.
 #[derive(Clone, Copy, PartialEq)]
@@ -155,22 +152,22 @@ impl<H: Host> Queue<H> {
         for ticket in tickets {
             if let Some(mut entry) = self.remove(ticket) {
                 entry.state = State::Skipped { at };
-                entry
-                    .origin
-                    .take()
-                    .into_iter()
-                    .for_each(|it| host.report(it));
+                if let Some(origin) = entry.origin.take() {
+                    host.report(origin);
+                }
+                let excuses = self.excuses.get_or_insert_default();
+                excuses.note_skip(H::task(entry.home), at);
                 self.skipped_demand = self.skipped_demand.wrapping_add(entry.demand);
                 self.skipped.insert(ticket, entry);
             }
         }
         self.skips = self.skips.wrapping_add(1);
-        self.excused.clear();
     }
 
     pub(super) fn remove_skipped(&mut self, ticket: Ticket) -> Option<Entry<H>> {
         let entry = remove_and_free(&mut self.skipped, ticket)?;
         self.skipped_demand = self.skipped_demand.wrapping_sub(entry.demand);
+        self.excuses.take_if(|_| self.skipped.is_empty());
         Some(entry)
     }
 
@@ -195,34 +192,6 @@ impl<H: Host> Queue<H> {
         let successor = self.out_of_turn.keys().next().copied();
         if let Some(older) = successor.filter(|&it| had_lifo_grant && it < ticket) {
             self.put_back_in_turn(older, host);
-        }
-    }
-
-    /// Whether rule 8 applies to this waiter, when it is polled with the `waker` of that number.
-    pub(super) fn would_pass_skipped(&self, ticket: Ticket, waker: u32) -> bool {
-        let is_lifo = self
-            .out_of_turn
-            .get(&ticket)
-            .is_some_and(|it| it.history.is_lifo);
-        let is_behind_one = match is_lifo {
-            true => self
-                .skipped
-                .last_key_value()
-                .is_some_and(|it| ticket < *it.0),
-            false => self
-                .skipped
-                .first_key_value()
-                .is_some_and(|it| *it.0 < ticket),
-        };
-        let is_enough_for_all = self.demanded <= self.available;
-        let is_excused = self.excused.len() == MOST_EXCUSED || self.excused.contains(&waker);
-        is_behind_one && !is_enough_for_all && !is_excused
-    }
-
-    /// For a waiter that is dropped in the middle of a lap.
-    pub(crate) fn excuse(&mut self, ticket: Ticket, waker: u32) {
-        if self.is_admitted(ticket) && self.would_pass_skipped(ticket, waker) {
-            self.excused.push(waker);
         }
     }
 

@@ -9,6 +9,7 @@ mod random;
 mod rescue;
 mod takeover;
 mod tickets;
+mod yielding;
 
 use super::watchdog::by_hand::{pass_time, refuse_to_start, ring, stop_time};
 use crate::sync::support::Task;

@@ -121,43 +121,6 @@ fn patience_is_at_most_half_a_second_times_the_square_of_that_number() {
 }
 
 #[test]
-fn call_goes_four_laps_before_it_passes_a_skipped_waiter_which_may_then_come_back() {
-    for_each_lock(|take| {
-        let (held, mut skipped) = (finish(take()), Task::asleep(take()));
-        drop(held);
-        let held = checks_to_finish(&mut Task::asleep(take())).1;
-        // It goes them while another holds the resource.
-        let mut early = Task::new(take());
-        assert!((0..4).all(|_| early.poll().is_none() && early.is_woken()));
-        assert!(early.poll().is_none() && !early.is_woken());
-        drop(held);
-        assert!(early.poll().is_some());
-
-        let mut late = Task::new(take());
-        assert!((0..4).all(|_| late.poll().is_none() && late.is_woken()));
-        let _held = skipped.poll().unwrap();
-        assert!(late.run().is_none());
-    });
-}
-
-#[test]
-fn call_that_is_dropped_in_a_lap_excuses_its_own_waker_and_sixteen_excuse_all() {
-    for_each_lock(|take| {
-        let (held, _skipped) = (finish(take()), Task::asleep(take()));
-        drop(held);
-        checks_to_finish(&mut Task::asleep(take()));
-        assert!(take().now_or_never().is_none() && take().now_or_never().is_some());
-        let mut tasks = [(); 17].map(|()| Task::new(take()));
-        let fails = |task: &mut Call| {
-            let has_failed = task.poll().is_none();
-            task.future.set(std::future::pending().boxed());
-            has_failed
-        };
-        assert_eq!(tasks.iter_mut().map(fails).take_while(|&it| it).count(), 15);
-    });
-}
-
-#[test]
 fn skipped_waiters_come_back_in_order_of_age() {
     for_each_lock(|take| {
         let held = finish(take());

@@ -4,10 +4,10 @@
 //! and a tokio worker keeps the task that it woke last where no other worker can steal it. So beyond the head's
 //! own task, a skip waits until each worker of the head's runtime has been seen to move on.
 //!
-//! A lock that has been skipped is acquired later, but a notification that has moved is gone. That needs every
-//! worker to have been idle, or the witness to be on the head's thread, or a long silence.
+//! A lock that has been skipped is acquired later, but a notification that has moved is gone. That needs all
+//! waiters to be on one thread, or on workers that have all been idle since, or else a long silence.
 
-use super::home::{Home, Scope};
+use super::home::{Home, Scope, Threads};
 use super::policy::Evidence;
 use super::runtime::Workers;
 use crate::sync::wait::queue::Time;
@@ -26,7 +26,7 @@ impl Observation {
         &mut self,
         (head, since): (Home, Time),
         now: Time,
-        is_notification: bool,
+        (is_notification, waiters): (bool, Threads),
     ) -> Evidence<Scope> {
         let evidence = |witnesses, skipped, silence| Evidence {
             witnesses,
@@ -35,13 +35,13 @@ impl Observation {
             needs_witness: matches!(witnesses, Scope::Task(_)),
         };
         let thread = Scope::Thread(head.thread());
-        match (is_notification, head.is_worker()) {
-            (true, _) if now >= since + NOTIFICATION_SILENCE => {
-                return evidence(Scope::All, Scope::All, NOTIFICATION_SILENCE);
-            }
-            (true, false) => return evidence(thread, thread, 0),
-            (false, false) => return evidence(Scope::All, Scope::All, 0),
-            (_, true) => {}
+        let is_one_thread = waiters.are_all(head.thread());
+        let may_move_early = is_one_thread || waiters.are_all_workers();
+        if is_notification && (now >= since + NOTIFICATION_SILENCE || !may_move_early) {
+            return evidence(Scope::All, Scope::All, NOTIFICATION_SILENCE);
+        } else if !head.is_worker() {
+            let scope = if is_notification { thread } else { Scope::All };
+            return evidence(scope, scope, 0);
         }
         self.0
             .take_if(|&mut (began, thread, _)| began < since || thread != head.thread());
@@ -54,6 +54,7 @@ impl Observation {
             workers.have_moved_on(*thread, gives_up).then_some(*began)
         });
         match has_moved_on {
+            None if is_notification && !is_one_thread => evidence(Scope::NOBODY, Scope::NOBODY, 0),
             None => evidence(Scope::Task(head.task), Scope::Task(head.task), 0),
             Some(began) if is_notification => evidence(Scope::All, thread, now - began),
             Some(_) => evidence(Scope::All, Scope::All, 0),

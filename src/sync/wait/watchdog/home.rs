@@ -111,6 +111,8 @@ pub(in crate::sync::wait) enum Scope {
 }
 
 impl Scope {
+    pub(super) const NOBODY: Self = Self::Task(0);
+
     pub(in crate::sync::wait) fn covers(self, home: Home) -> bool {
         match self {
             Self::Task(task) => task == home.task && task != 0,
@@ -140,6 +142,10 @@ impl Threads {
 
     pub(super) fn are_all(self, thread: u32) -> bool {
         ((self.any & !thread) | (thread & !self.all)) & !FLAGS == 0
+    }
+
+    pub(super) fn are_all_workers(self) -> bool {
+        self.all & WORKER != 0
     }
 
     pub(super) fn has_blocking_call(self) -> bool {

@@ -57,21 +57,15 @@ pub(super) async fn go_a_lap() {}
 
 /// A lap is one wake-up of oneself.
 #[derive(Clone, Copy)]
-pub(in crate::sync) struct Lap {
-    pub(in crate::sync::wait) waker: u32,
-}
+pub(in crate::sync) struct Lap;
 
 impl Lap {
     pub(in crate::sync::wait) fn is_under_way(self) -> bool {
         false
     }
 
-    pub(in crate::sync::wait) fn go(
-        _: Option<Self>,
-        (waker, number): (&Waker, u32),
-        _: bool,
-    ) -> Self {
+    pub(in crate::sync::wait) fn go(_: Option<Self>, (waker, _): (&Waker, u32), _: bool) -> Self {
         waker.wake_by_ref();
-        Self { waker: number }
+        Self
     }
 }

@@ -169,6 +169,34 @@ impl Policy {
     }
 }
 
+#[cfg(all(test, feature = "sim"))]
+impl Policy {
+    /// For the explorer, whose gap is 0: how the next check will judge a queue that has made this progress. A
+    /// larger reach than `most_witnesses` acts like that.
+    pub(crate) fn fingerprint(
+        &self,
+        found: Progress,
+        longest_probe: Time,
+        most_witnesses: usize,
+    ) -> [u8; 2] {
+        let ticket = |it: Progress| it.head.map(|(ticket, _)| ticket);
+        let is_probe_due = ticket(found) != ticket(self.seen)
+            || found.arrivals != self.seen.arrivals
+            || self.probed_at + self.probe_gap.min(longest_probe) <= self.now + 1;
+        let has_moved = found.head != self.seen.head && found.skips == self.seen.skips;
+        let reach = self.reach.min(most_witnesses) * usize::from(most_witnesses > 1);
+        let flags = [
+            is_probe_due,
+            has_moved,
+            reach > 0 && self.stalled_since.is_some(),
+        ];
+        let bits = flags
+            .into_iter()
+            .fold(0, |all, bit| 2 * all + u8::from(bit));
+        [bits, reach as u8]
+    }
+}
+
 struct Check<'a, H: Host> {
     policy: &'a mut Policy,
     queue: &'a mut Queue<H>,

@@ -4,12 +4,10 @@
 //! kept until the worker's thread ends, and that of a current-thread runtime while a queue has waiters.
 
 use std::cell::{Cell, RefCell};
-use std::future::poll_fn;
 use std::hash::{Hash, Hasher};
 use std::pin::pin;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, RwLock};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::{Context, Wake, Waker};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Handle, RuntimeFlavor, RuntimeMetrics};
@@ -205,22 +203,6 @@ impl Runtime {
     }
 }
 
-/// Whether this is a tokio task's own waker. Those share a vtable, which each thread that wants to know may spawn
-/// one task to find. If tokio had several, laps would only be slower.
-fn is_a_tasks_waker(waker: &Waker) -> bool {
-    static VTABLE: AtomicUsize = AtomicUsize::new(0);
-    thread_local!(static HAS_ASKED: Cell<bool> = const { Cell::new(false) });
-    let address = |waker: &Waker| std::ptr::from_ref(waker.vtable()).addr();
-    if VTABLE.load(Relaxed) == 0 && tokio::task::try_id().is_some() && !HAS_ASKED.replace(true) {
-        let find = poll_fn(move |cx| {
-            VTABLE.store(address(cx.waker()), Relaxed);
-            Poll::Ready(())
-        });
-        let _task = Handle::try_current().map(|runtime| runtime.spawn(find));
-    }
-    VTABLE.load(Relaxed) == address(waker)
-}
-
 pub(super) async fn go_a_lap() {
     yield_now().await;
 }
@@ -240,8 +222,8 @@ fn wake_after_yield(waker: &Waker) {
 /// task that polls the waiter again and again does not hurry it.
 #[derive(Clone, Copy)]
 pub(in crate::sync) struct Lap {
-    /// A number for the waker that it began with.
-    pub(in crate::sync::wait) waker: u32,
+    /// The address of the waker that it began with.
+    waker: u32,
     began: u8,
     /// tokio never gets that far while its thread is blocked in another executor.
     polls_left: u16,
@@ -281,18 +263,19 @@ impl Lap {
     /// Goes on with the `last` lap or begins another, and sees to it that the waiter is polled again.
     ///
     /// A waiter that wakes itself is polled dozens of times in each lap. But tokio would never wake one whose
-    /// thread is blocked in another executor. So it leaves that to tokio only if the waker is a tokio task's, or
-    /// while it `is_asleep` in the queue, which will wake it in any case.
+    /// thread is blocked in another executor. So it leaves that to tokio only once tokio has ended a lap with this
+    /// waker, or while it `is_asleep` in the queue, which will wake it in any case.
     pub(in crate::sync::wait) fn go(
         last: Option<Self>,
-        (waker, number): (&Waker, u32),
+        (waker, address): (&Waker, u32),
         is_asleep: bool,
     ) -> Self {
-        let mut lap = Self::first(number);
+        let is_tokios = last.is_some_and(|it| it.waker == address && it.began != LAPS.get());
+        let mut lap = Self::first(address);
         if let Some(last) = last.filter(|it| it.is_under_way()) {
             lap.polls_left = last.polls_left - 1;
         }
-        match is_asleep || is_a_tasks_waker(waker) {
+        match is_asleep || is_tokios {
             true => wake_after_yield(waker),
             false => waker.wake_by_ref(),
         }

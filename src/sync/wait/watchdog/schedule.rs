@@ -109,14 +109,13 @@ impl Schedule {
         virtual_time == self.clock.1.then_some(self.clock.0)
     }
 
-    /// Gives the time that has passed since the last reading.
+    /// Gives the time that has passed since the last reading, by the clock that was read then if that is still there.
     pub(super) fn read_clock(&mut self, virtual_time: Option<Time>) -> Time {
-        let now = (
-            virtual_time.unwrap_or_else(timer::now),
-            virtual_time.is_some(),
-        );
-        let last = mem::replace(&mut self.clock, now);
-        now.0.saturating_sub(last.0) * Time::from(last.1 == now.1)
+        let now = virtual_time.unwrap_or_else(timer::now);
+        match mem::replace(&mut self.clock, (now, virtual_time.is_some())) {
+            (last, true) => virtual_time.map_or(0, |now| now.saturating_sub(last)),
+            (last, false) => timer::now().saturating_sub(last),
+        }
     }
 
     fn can_sleep_virtually(&self) -> bool {

@@ -120,6 +120,10 @@ impl Watch {
             let is_watched = is_awake && !self.is_alert && !wants_runtime;
             self.watched_in = if is_watched { epoch } else { UNWATCHED };
         }
+        // Parked futures may outlive their runtime, and with no timer nothing would find that it has gone.
+        if watchdog.schedule.timer.is_none() {
+            watchdog.schedule.detach();
+        }
         mem::take(&mut watchdog.schedule.chores)
     }
 
@@ -229,7 +233,7 @@ impl Watchdog {
         let mut run = |queue: &mut Queue<H>, source| {
             let evidence = |head, since| {
                 self.observation
-                    .evidence((head, since), now, needs.is_notification)
+                    .evidence((head, since), now, (needs.is_notification, waiters))
             };
             self.policy
                 .check(queue, (source, limits), evidence, (Scope::All, host))
