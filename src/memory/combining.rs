@@ -9,18 +9,18 @@ use std::panic::RefUnwindSafe;
 use super::inbox::Inbox;
 use super::shim::UnsafeCell;
 
-/// A combiner that is running is soon done, and a note would cost both threads more than these spins, which
-/// take about 10 µs on the machine of `docs/performance.md`. Under loom they would only multiply the executions.
-const SPINS: u32 = if cfg!(async_tas_loom) { 0 } else { 400 };
+/// A combiner that is running is soon done, and a request would cost both threads more than these spins, which
+/// take about 20 µs on the machine of `docs/performance.md`. Under loom they would only multiply the executions.
+const SPINS: u32 = if cfg!(async_tas_loom) { 0 } else { 800 };
 
 /// How many spins come before each further try.
 #[derive(Clone, Copy)]
 pub(crate) enum Backoff {
     /// For a change that others are waiting for.
     Short = 16,
-    /// The other thread makes many changes meanwhile, with the state in its own cache. A tenth of this
-    /// made a semaphore a third slower.
-    Long = 200,
+    /// The other thread makes many changes meanwhile, with the state in its own cache. Half of this makes a
+    /// semaphore on two workers a tenth slower, and twice this gains little.
+    Long = 400,
 }
 
 #[repr(C)]

@@ -51,13 +51,13 @@ impl<T> Inbox<T> {
     /// Makes the caller the owner, if there is none.
     #[inline]
     pub(super) fn try_enter(&self) -> bool {
-        let word = self.word.load(Ordering::Relaxed);
+        let word = self.guess();
         summary_in(word).is_some() && self.replace(word, ptr::null_mut()).is_ok()
     }
 
     /// Leaves `item` for the owner. If there is none, gives it back, and the caller is the owner.
     pub(super) fn enter(&self, item: T) -> Option<T> {
-        let mut word = self.word.load(Ordering::Relaxed);
+        let mut word = self.guess();
         let note = Box::into_raw(Box::new(Note { item, older: 0 }));
         note.expose_provenance();
         loop {
@@ -90,6 +90,17 @@ impl<T> Inbox<T> {
     #[inline]
     pub(super) fn try_leave(&self, summary: usize) -> bool {
         self.replace(ptr::null_mut(), off_duty(summary)).is_ok()
+    }
+
+    /// The word, for a `replace` that follows. loom would try each stale value, only for that to fail. So it is
+    /// given the latest, by a comparison with an address that the word never has.
+    #[inline]
+    fn guess(&self) -> *mut Note<T> {
+        let never = ptr::without_provenance_mut(2);
+        match cfg!(async_tas_loom) {
+            true => self.replace(never, never).unwrap_or_else(|word| word),
+            false => self.word.load(Ordering::Relaxed),
+        }
     }
 
     /// Housekeeping: this orders waiters, and has no say in who holds the thing.

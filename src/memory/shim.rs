@@ -132,7 +132,10 @@ mod chosen {
 
     pub(crate) fn spawn(_: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
         match THREADS.get() {
-            Threads::Run => drop(loom::thread::spawn(work)),
+            Threads::Run => drop(loom::thread::spawn(|| {
+                IS_BACKGROUND.with(|it| it.set(true));
+                work();
+            })),
             Threads::NeverRun => {}
             Threads::AreRefused => return Err(std::io::ErrorKind::Unsupported.into()),
         }
@@ -159,11 +162,22 @@ mod chosen {
 
     thread_local!(static THREADS: std::cell::Cell<Threads> = const { std::cell::Cell::new(Threads::NeverRun) });
 
-    /// One value for each execution. It is leaked, since a thread may outlive the model's first.
+    loom::thread_local!(static IS_BACKGROUND: std::cell::Cell<bool> = Default::default());
+
+    pub(crate) fn is_background_thread() -> bool {
+        IS_BACKGROUND.with(std::cell::Cell::get)
+    }
+
+    /// One value for each execution. A thread of this crate may outlive the model's first, and loom's statics with
+    /// it. So the value is leaked, and such a thread gets the one that the model's own threads saw last.
     macro_rules! global {
         ($type:ty = $value:expr) => {{
             loom::lazy_static!(static ref GLOBAL: &'static $type = Box::leak(Box::new($value)););
-            *GLOBAL
+            thread_local!(static LAST: std::cell::Cell<Option<&'static $type>> = Default::default());
+            let last = LAST.get().filter(|_| $crate::memory::shim::is_background_thread());
+            let global = last.unwrap_or_else(|| *GLOBAL);
+            LAST.set(Some(global));
+            global
         }};
     }
     pub(crate) use global;

@@ -116,7 +116,7 @@ fn no_message_outlives_the_receiver_and_its_send() {
 #[test]
 fn live_sender_passes_a_parked_one() {
     Threads::Run.choose();
-    let results = explore(2, || {
+    let results = explore(3, || {
         let (sender, mut receiver) = channel(1);
         sender.try_send(0).unwrap();
         let mut parked = sender.send(1);

@@ -53,7 +53,7 @@ fn two_enabled_futures_get_two_notifications_beside_a_caller_that_gives_up() {
 
 #[test]
 fn lone_waiter_that_overtakes_its_own_note_leaves_nothing_in_line() {
-    let results = explore(3, || {
+    let results = explore(4, || {
         let notify = Arc::new(Notify::new());
         let (mut lone, theirs) = (notify.notified(), notify.clone());
         assert!(poll_up_to(1, &mut lone).is_none());
@@ -69,7 +69,7 @@ fn lone_waiter_that_overtakes_its_own_note_leaves_nothing_in_line() {
 
 #[test]
 fn waiter_that_is_dropped_passes_its_notification_on() {
-    let results = explore(3, || {
+    let results = explore(4, || {
         let notify = Arc::new(Notify::new());
         let mut first = notify.clone().notified_owned();
         assert!(poll_up_to(1, &mut first).is_none());
@@ -116,7 +116,7 @@ fn wait_that_a_broadcast_ends_leaves_a_later_permit() {
 #[test]
 fn notification_passes_a_parked_waiter() {
     Threads::Run.choose();
-    let results = explore(2, || {
+    let results = explore(3, || {
         let notify = Arc::new(Notify::new());
         let (mut parked, theirs) = (notify.notified(), notify.clone());
         assert!(poll_up_to(1, &mut parked).is_none());

@@ -27,10 +27,10 @@ fn resident_and_rival_exclude_each_other_and_lose_no_wake_up() {
 
 #[test]
 fn resident_and_two_rivals_are_all_served() {
-    let results = explore(1, || {
+    let results = explore(2, || {
         race::<3, _, _>(&mutex(), |mutex, _| block_on(mutex.lock()).add())
     });
-    assert_eq!(results.len(), 4);
+    assert_eq!(results.len(), 6);
 }
 
 /// While either thread is anywhere in a call, the other evicts it, moves in and uses its room.

@@ -54,7 +54,7 @@ fn downgrade_does_not_exceed_the_limit_on_readers() {
 
 #[test]
 fn requests_that_do_not_fit_together_exclude_each_other_and_lose_no_wake_up() {
-    let results = explore(4, || {
+    let results = explore(5, || {
         let shared = Arc::new((Semaphore::new(2), Data::default()));
         race(&shared, |(semaphore, data), i| {
             let _permits = block_on(semaphore.acquire_many(i as u32 + 1)).unwrap();

@@ -19,7 +19,7 @@ fn lock() -> Arc<RwLock<Data>> {
 
 #[test]
 fn tallied_reader_and_writer_exclude_each_other_and_lose_no_wake_up() {
-    let results = explore(3, || {
+    let results = explore(4, || {
         race(&lock(), |lock, i| match i {
             0 => block_on(lock.read()).read(),
             _ => block_on(lock.write()).add(),
@@ -69,7 +69,7 @@ fn tallied_guard_that_is_dropped_on_another_thread_wakes_the_writer() {
 /// The lock is still draining when another read opens it again.
 #[test]
 fn writer_is_woken_though_the_lock_opens_under_it() {
-    let results = explore(3, || {
+    let results = explore(4, || {
         let lock = lock();
         let held = lock.try_read().unwrap();
         assert!(lock.try_write().is_err());

@@ -55,12 +55,12 @@ fn mutex_excludes_and_loses_no_wake_up() {
 
 #[test]
 fn mutex_serves_three_one_at_a_time() {
-    let results: BTreeSet<[usize; 3]> = explore(1, || {
+    let results: BTreeSet<[usize; 3]> = explore(2, || {
         race(&Arc::new(Mutex::new(Data::default())), |mutex, _| {
             block_on(mutex.lock()).add()
         })
     });
-    assert_eq!(results.len(), 4);
+    assert_eq!(results.len(), 6);
     assert!(
         results
             .iter()
@@ -70,7 +70,7 @@ fn mutex_serves_three_one_at_a_time() {
 
 #[test]
 fn cancelled_waiter_passes_its_wake_up_on() {
-    let results = explore(2, || {
+    let results = explore(3, || {
         let mutex = Arc::new(Mutex::new(Data::default()));
         let held = mutex.clone().try_lock_owned().unwrap();
         let mut cancelled = mutex.clone().lock_owned();

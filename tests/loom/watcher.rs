@@ -28,7 +28,7 @@ fn live_waiter_is_served(parked: usize, preemptions: usize) {
 #[test]
 fn live_waiter_passes_a_parked_one() {
     Threads::Run.choose();
-    live_waiter_is_served(1, 2);
+    live_waiter_is_served(1, 3);
 }
 
 #[test]
@@ -46,9 +46,9 @@ fn live_waiter_passes_parked_ones_where_no_thread_can_start() {
 /// The second rescue is asked for while the watcher may be ending, and the first mutex goes while
 /// it may be ticking.
 #[test]
-fn watcher_does_not_end_with_a_reminder_unread() {
+fn watchdog_does_not_end_with_a_timer_unread() {
     Threads::Run.choose();
-    let results = explore(2, || {
+    let results = explore(3, || {
         [(); 2].map(|()| {
             let mutex = Mutex::new(Data::default());
             let (held, mut parked) = (mutex.try_lock(), mutex.lock());
@@ -65,7 +65,7 @@ fn watcher_does_not_end_with_a_reminder_unread() {
 #[test]
 fn skipped_waiter_comes_back_and_is_served() {
     Threads::AreRefused.choose();
-    let results = explore(2, || {
+    let results = explore(3, || {
         let mutex = Arc::new(Mutex::new(Data::default()));
         let held = mutex.try_lock();
         let [mut slow, mut live] = [(); 2].map(|()| mutex.clone().lock_owned());
@@ -94,7 +94,7 @@ fn spin_on<F: Future + Unpin>(mut future: F) -> F::Output {
 #[test]
 fn follower_and_late_candidate_agree_on_one_leader() {
     Threads::AreRefused.choose();
-    let results = explore(2, || {
+    let results = explore(3, || {
         let election: &Election<u8> = Box::leak(Box::new(Election::new()));
         let mut late = Box::pin(election.elect(0).steps_per_poll(6));
         assert!(poll_up_to(1, &mut late).is_none());
@@ -110,7 +110,7 @@ fn follower_and_late_candidate_agree_on_one_leader() {
 #[test]
 fn follower_leads_if_the_candidate_stays_parked() {
     Threads::Run.choose();
-    let results = explore(3, || {
+    let results = explore(4, || {
         let election = Election::new();
         let mut parked = Box::pin(election.elect(0).steps_per_poll(6));
         assert!(poll_up_to(1, &mut parked).is_none());

@@ -35,7 +35,8 @@ impl<T> RefUnwindSafe for Chan<T> {}
 impl<T> Resource for Chan<T> {
     #[inline]
     fn kind(&self) -> ResourceKind {
-        ResourceKind::Capacity
+        let is_one_place = self.room.capacity == 1;
+        ResourceKind::Capacity { is_one_place }
     }
 
     #[inline]

@@ -83,47 +83,54 @@ impl Listener {
 
     #[inline(never)]
     fn join(&mut self, shared: &Arc<Shared>, waker: Option<&Waker>) {
-        let ticket = shared.draw_ticket();
+        let (mut call, ticket, notifications) = (
+            self.call(waker),
+            shared.draw_ticket(),
+            &shared.notifications,
+        );
         self.stage = Stage::Queued(ticket);
-        if self.sleep(
-            shared,
-            waker,
-            #[inline(always)]
-            move |state, call, effects| state.join(ticket, call, effects),
-        ) {
+        let may_be_alone = call.origin.is_none() && !notifications.has_waiters();
+        let sleep_alone = |state: &mut State| {
+            notifications.can_sleep_alone(self.generation).then(|| {
+                notifications.sleep_alone(state, (ticket, call.home, call.waker.take()));
+                None
+            })
+        };
+        if may_be_alone && shared.try_beside_queue(sleep_alone) {
+            return;
+        }
+        if self.sleep(shared, call, move |state, call, effects| {
+            state.join(ticket, call, effects)
+        }) {
             self.claim(shared, ticket, waker);
         }
     }
 
-    /// Says whether there is now a notification for every waiter, or there may be laps to go.
     #[inline(always)]
+    fn call(&self, waker: Option<&Waker>) -> Call<Effects> {
+        let waker = waker.unwrap_or(Waker::noop()).clone();
+        Call::new((Some(waker), self.site.origin()), Home::here(), 1)
+    }
+
+    /// Says whether there is now a notification for every waiter, or there may be laps to go.
+    #[inline(never)]
     fn sleep(
         &self,
         shared: &Arc<Shared>,
-        waker: Option<&Waker>,
+        call: Call<Effects>,
         enter: impl FnOnce(&mut State, Call<Effects>, &mut Effects) + Send + 'static,
     ) -> bool {
-        let call = Call {
-            waker: Some(waker.unwrap_or(Waker::noop()).clone()),
-            origin: self.site.origin(),
-            home: Home::here(),
-            demand: 1,
-        };
         let generation = self.generation;
-        let polls_again = shared.change(
-            None,
-            #[inline(always)]
-            move |state, shared, effects| {
-                if !shared.notifications.begin(generation, state, effects) {
-                    effects.discard(None, call.origin);
-                    call.waker.into_iter().for_each(|waker| effects.wake(waker));
-                    return false;
-                }
-                enter(state, call, effects);
-                shared.notifications.balance(state);
-                state.queue.len() as u64 <= state.queue.available || state.queue.skipped_len() > 0
-            },
-        );
+        let polls_again = shared.change(None, move |state, shared, effects| {
+            if !shared.notifications.begin(generation, state, effects) {
+                effects.discard(None, call.origin);
+                call.waker.into_iter().for_each(|waker| effects.wake(waker));
+                return false;
+            }
+            enter(state, call, effects);
+            shared.notifications.balance(state);
+            state.queue.len() as u64 <= state.queue.available || state.queue.skipped_len() > 0
+        });
         polls_again == Some(true)
     }
 
@@ -157,11 +164,15 @@ impl Listener {
     }
 
     fn sleep_again(&self, shared: &Arc<Shared>, ticket: Ticket, waker: &Waker) {
-        self.sleep(shared, Some(waker), move |state, call, effects| {
-            // If the queue no longer has the waiter, it has since taken its notification as a lone one.
-            let unused = state.sleep_again(ticket, call, effects);
-            unused.into_iter().for_each(|waker| effects.wake(waker));
-        });
+        self.sleep(
+            shared,
+            self.call(Some(waker)),
+            move |state, call, effects| {
+                // If the queue no longer has the waiter, it has since taken its notification as a lone one.
+                let unused = state.sleep_again(ticket, call, effects);
+                unused.into_iter().for_each(|waker| effects.wake(waker));
+            },
+        );
     }
 
     /// A notification that it has been given goes to another, unless this caller `is_notified`.

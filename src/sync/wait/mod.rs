@@ -10,7 +10,7 @@
 //! | [`future`], [`blocking`] | A wait as a named future, or on a plain thread |
 //! | [`waiter`], `listener`, [`laps`] | One caller's side: acquire, sleep, or go a lap |
 //! | [`resource`], `notifier` | An object's side: what a release, a `try_*` and a notification do |
-//! | [`shared`] | What the callers of one object share, by flat combining, and why no wake-up is lost |
+//! | [`shared`] | What the callers of one object share, by flat combining; a hand-over; and why no wake-up is lost |
 //! | [`state`], `notifications` | What only the combiner sees |
 //! | [`effects`], [`report`] | The user's code, which runs only after a change |
 //! | [`watchdog`] | When to check for parked futures, and from which thread |

@@ -4,15 +4,18 @@
 //! caller can store or take without changing the queue. It stores it only while nobody waits, and then checks
 //! again, and a waiter that joins checks for it afterwards. So one of the two moves it into the queue.
 //!
-//! A lone waiter is in nobody's way, so it leaves the queue as it is notified, and takes its notification
-//! without changing the queue. Any change that comes first puts both back.
+//! A lone waiter is in nobody's way, so it sleeps beside the queue, and takes its notification without becoming
+//! the combiner. Any change of the queue first moves the waiter and its notification in.
 //!
 //! Each broadcast begins a *generation*, and a waiter is done once its own is over. A change names its
 //! generation, since it may overtake the broadcast that began it, or come after the one that ended it.
 
+use std::task::Waker;
+
 use super::effects::Effects;
 use super::queue::{Call, Ticket};
 use super::state::State;
+use super::watchdog::Home;
 use crate::memory::shim::atomic::AtomicBool;
 use crate::memory::shim::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::memory::shim::{self, AtomicU64};
@@ -23,6 +26,7 @@ pub(super) struct Notifications {
     permit: AtomicBool,
     /// The ticket of a lone waiter that has yet to take its notification, or 0.
     lone: AtomicU64,
+    /// Whether the queue has waiters, or a lone one sleeps.
     has_waiters: AtomicBool,
     generation: shim::unmodelled::AtomicU64,
     /// The queue has no waiter of any earlier generation than this.
@@ -50,15 +54,27 @@ impl Notifications {
         self.permit.load(SeqCst) && self.permit.swap(false, SeqCst)
     }
 
-    /// Notifies the waiter if it is alone, and says whether it was.
+    /// For the combiner: whether a new waiter of this generation would be alone, with nothing to take.
     #[inline(always)]
-    pub(super) fn notify_lone(&self, state: &mut State, effects: &mut Effects) -> bool {
-        let Some((ticket, home)) = state.queue.dismiss_lone(effects) else {
-            return false;
-        };
-        state.lone_home = home;
-        self.lone.store(ticket, Release);
-        true
+    pub(super) fn can_sleep_alone(&self, generation: u64) -> bool {
+        let is_vacant = !self.has_waiters() && self.lone.load(Relaxed) == 0;
+        is_vacant && self.generation.load(Relaxed) == generation && !self.permit.load(SeqCst)
+    }
+
+    #[inline(always)]
+    pub(super) fn sleep_alone(&self, state: &mut State, waiter: (Ticket, Home, Option<Waker>)) {
+        state.lone = waiter;
+        self.has_waiters.store(true, Release);
+    }
+
+    /// Notifies the lone waiter if one sleeps, and gives its waker.
+    #[inline(always)]
+    pub(super) fn notify_lone(&self, generation: u64, state: &mut State) -> Option<Waker> {
+        let (ticket, _, waker) = &mut state.lone;
+        let waker = waker.take_if(|_| self.generation.load(Relaxed) == generation)?;
+        self.lone.store(*ticket, Release);
+        self.has_waiters.store(false, Release);
+        Some(waker)
     }
 
     #[inline]
@@ -71,20 +87,14 @@ impl Notifications {
     }
 
     #[cold]
-    fn put_lone_back(&self, state: &mut State, effects: &mut Effects) {
-        if let ticket @ 1.. = self.lone.swap(0, SeqCst) {
-            let (waker, origin, home) = (None, None, state.lone_home);
-            state.join(
-                ticket,
-                Call {
-                    waker,
-                    origin,
-                    home,
-                    demand: 1,
-                },
-                effects,
-            );
-            state.queue.available += 1;
+    fn enqueue_lone(&self, state: &mut State, effects: &mut Effects) {
+        let ((ticket, home, waker), is_notified) = (
+            std::mem::take(&mut state.lone),
+            self.lone.swap(0, SeqCst) != 0,
+        );
+        if waker.is_some() || is_notified {
+            state.join(ticket, Call::new((waker, None), home, 1), effects);
+            state.queue.available += u64::from(is_notified);
             state.queue.admit(effects);
             self.has_waiters.store(true, Release);
         }
@@ -106,8 +116,8 @@ impl Notifications {
     /// Begins each change. Ends the generations before its own, and says whether that is not over itself.
     #[inline]
     pub(super) fn begin(&self, generation: u64, state: &mut State, effects: &mut Effects) -> bool {
-        if self.lone.load(Relaxed) != 0 {
-            self.put_lone_back(state, effects);
+        if state.lone.2.is_some() || self.lone.load(Relaxed) != 0 {
+            self.enqueue_lone(state, effects);
         }
         let current = self.generation.load(Relaxed);
         if current < generation {

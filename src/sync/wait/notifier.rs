@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::resource::WaitQueue;
 use super::shared::Shared;
-use super::state::ResourceKind;
+use super::state::{ResourceKind, State};
 use crate::memory::shim::atomic::Ordering::SeqCst;
 use crate::memory::shim::{AtomicU64, after_register_store, const_fn};
 
@@ -59,20 +59,21 @@ impl Notifier {
     /// With no `pick`, the notification is the permit.
     #[inline(never)]
     fn give(&self, shared: &Arc<Shared>, pick: Option<Pick>) {
-        let generation = self.generation();
-        shared.change(
-            None,
-            #[inline(always)]
-            move |state, shared, effects| {
-                let notifications = &shared.notifications;
-                notifications.begin(generation, state, effects);
-                if pick != Some(Pick::Oldest) || !notifications.notify_lone(state, effects) {
-                    state.queue.available += u64::from(pick.is_some());
-                    state.queue.lifo_grants += u32::from(pick == Some(Pick::Newest));
-                }
-                notifications.balance(state);
-            },
-        );
+        let (generation, notifications) = (self.generation(), &shared.notifications);
+        let notify_lone =
+            |state: &mut State| notifications.notify_lone(generation, state).map(Some);
+        if pick == Some(Pick::Oldest)
+            && shared.demanded() == 0
+            && shared.try_beside_queue(notify_lone)
+        {
+            return;
+        }
+        shared.change(None, move |state, shared, effects| {
+            shared.notifications.begin(generation, state, effects);
+            state.queue.available += u64::from(pick.is_some());
+            state.queue.lifo_grants += u32::from(pick == Some(Pick::Newest));
+            shared.notifications.balance(state);
+        });
     }
 
     pub(in crate::sync) fn broadcast(&self) {

@@ -59,7 +59,7 @@ fn try_to_barge<G>(
         return acquire();
     }
     let shared = queue.open(kind);
-    if kind != ResourceKind::Capacity && shared.budget.is_left() {
+    if !kind.is_channel() && shared.budget.is_left() {
         // A waker may panic, so this cannot wait until there is a grant.
         if !shared.is_content() {
             shared.change(Some(available), move |state, _, _| {

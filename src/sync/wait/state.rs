@@ -27,15 +27,23 @@ pub(in crate::sync) enum ResourceKind {
     /// something about that.
     MayStall,
     /// Room in a channel. The receiver releases it, and sees the order in which it was acquired.
-    Capacity,
+    /// With only one place there is never room to barge, so a convoy would gain nothing.
+    Capacity { is_one_place: bool },
     /// It is never released.
     Notification,
+}
+
+impl ResourceKind {
+    #[inline]
+    pub(super) fn is_channel(self) -> bool {
+        matches!(self, Self::Capacity { .. })
+    }
 }
 
 #[repr(C)]
 pub(super) struct State {
     /// How many changes have had waiters to wake. It wraps.
-    pub(super) announced_wake_ups: u32,
+    announced_wake_ups: u32,
     pub(super) kind: ResourceKind,
     /// Whether the combiner has read the resource since the request that it serves was left.
     pub(super) has_read: bool,
@@ -48,9 +56,9 @@ pub(super) struct State {
     pub(super) observers: BTreeMap<Ticket, Waker>,
     /// Those who take part in a long election, and are to be reported if that stalls.
     pub(super) candidates: BTreeMap<Ticket, Origin>,
-    /// The home of a `Notify`'s lone waiter, while that is out of the queue.
+    /// A `Notify`'s lone waiter, which is not in the queue: its ticket, its home, and its waker while it sleeps.
     #[cfg(feature = "tokio")]
-    pub(super) lone_home: Home,
+    pub(super) lone: (Ticket, Home, Option<Waker>),
 }
 
 impl State {
@@ -66,7 +74,7 @@ impl State {
             observers: BTreeMap::new(),
             candidates: BTreeMap::new(),
             #[cfg(feature = "tokio")]
-            lone_home: Home::default(),
+            lone: Default::default(),
         }
     }
 
@@ -93,6 +101,11 @@ impl State {
     #[inline(always)]
     pub(super) fn flows(&self) -> bool {
         self.flows_in == process::epoch()
+    }
+
+    #[inline(always)]
+    pub(super) fn announce_wake_up(&mut self) {
+        self.announced_wake_ups = self.announced_wake_ups.wrapping_add(1);
     }
 
     #[inline]
@@ -146,7 +159,8 @@ impl State {
     #[cold]
     fn time_run(&mut self, budget: &Budget) {
         let (now, is_paused) = watchdog::clock();
-        let now = (!is_paused && watchdog::is_skipping_on()).then_some(now);
+        let can_gain = self.kind != ResourceKind::Capacity { is_one_place: true };
+        let now = (can_gain && !is_paused && watchdog::is_skipping_on()).then_some(now);
         let (is_blocking, waiters) = (Home::here().is_blocking(), self.queue.len());
         self.change_convoy(budget, |convoy| {
             convoy.time_run(budget, now, is_blocking, waiters)
@@ -156,7 +170,7 @@ impl State {
     pub(super) fn change_convoy(&mut self, budget: &Budget, change: impl FnOnce(&mut Convoy)) {
         let was_on = self.convoy.is_on();
         change(&mut self.convoy);
-        self.queue.admits_singly = self.convoy.is_on() && self.kind == ResourceKind::Capacity;
+        self.queue.admits_singly = self.convoy.is_on() && self.kind.is_channel();
         if self.convoy.is_on() && !was_on {
             self.queue.start_counting_tasks();
             budget.set_strict(self.queue.admits_singly);

@@ -6,13 +6,13 @@ mod buffer;
 mod comb;
 mod consensus;
 mod faults;
-mod line;
 mod lock;
 mod reduction;
 mod resident;
 mod rigged;
 mod tally;
 mod traps;
+mod wait_queue;
 
 use super::rules::{Explorable, Model};
 use super::search;

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::mem;
 
 use super::entry::{Entry, Host};
+use super::excuses::Excuses;
 use super::tickets::{Ticket, TicketMap};
-use super::yielding::Excuses;
 
 /// The waiters of one resource. What every hand-over writes comes first, to share few cache lines.
 #[derive(Clone)]

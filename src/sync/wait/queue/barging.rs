@@ -13,8 +13,9 @@ const BUDGET: i32 = if cfg!(async_tas_loom) { 1 } else { 14 };
 const LONE_BUDGET: i32 = if cfg!(async_tas_loom) { 1 } else { 64 };
 /// The hand-overs that are timed together.
 const RUN: i32 = 256;
-/// Those that are not even timed, after barging has proved a waste.
+/// Those that are not even timed, after barging has proved a waste. It doubles for each run in which few barge.
 const PENALTY: usize = 768;
+const MOST_DOUBLINGS: u8 = 4;
 /// The barging task's budget is no more than fits in this time, at the pace of the last run.
 const QUANTUM: Time = 8;
 /// The same for a thread that blocks, whose hand-over takes some 10 µs.
@@ -102,6 +103,8 @@ pub(in crate::sync::wait) struct Convoy {
     since_check: u32,
     /// Whether a waiter has been woken in vain in this run.
     has_wasted: bool,
+    /// How often the next penalty is doubled.
+    doublings: u8,
     /// When the run began, or `None` in a penalty.
     started: Option<Time>,
 }
@@ -115,6 +118,7 @@ impl Convoy {
             barged: 0,
             since_check: 0,
             has_wasted: false,
+            doublings: 0,
             started: None,
         }
     }
@@ -175,9 +179,12 @@ impl Convoy {
         match (quantum * grants).checked_div(took) {
             // A budget that nobody uses only costs its upkeep.
             Some(_) if self.is_on() && self.barged < RUN as u32 / 4 => {
-                return self.end_with_penalty(budget, waiters);
+                self.end_with_penalty(budget, waiters);
+                self.doublings = MOST_DOUBLINGS.min(self.doublings + 1);
+                return;
             }
             Some(fit @ 2..) => {
+                self.doublings *= u8::from(!self.is_on());
                 // The first check may come at once.
                 self.since_check |= LEAST_PACE * u32::from(!self.is_on());
                 self.allowance = (fit - 1).min(LONE_BUDGET as u64) as i32;
@@ -210,7 +217,8 @@ impl Convoy {
     /// To start a convoy takes time in proportion to the `waiters`, so the penalty does too.
     fn end_with_penalty(&mut self, budget: &Budget, waiters: usize) {
         self.end(budget);
-        self.countdown = PENALTY.max(waiters / 4).try_into().unwrap_or(i32::MAX);
+        let penalty = (PENALTY << self.doublings).max(waiters / 4);
+        self.countdown = penalty.try_into().unwrap_or(i32::MAX);
     }
 
     fn end(&mut self, budget: &Budget) {

@@ -191,26 +191,6 @@ impl<H: Host> Queue<H> {
         self.tries = self.tries.wrapping_add(1);
     }
 
-    /// Wakes and forgets a sleeper that is all alone, and gives its ticket and home. One stays that has an origin,
-    /// or has been skipped: it would lose its claim to patience.
-    #[cfg(feature = "tokio")]
-    #[inline(always)]
-    pub(crate) fn dismiss_lone(&mut self, host: &mut H) -> Option<(Ticket, H::Home)> {
-        let (ticket, is_alone) = (self.frontier, self.demanded == self.next_demand);
-        let is_plain = |it: &&mut Entry<H>| it.origin.is_none() && it.history.returns == 0;
-        let entry = self
-            .waiters
-            .get_mut(ticket)
-            .filter(|_| is_alone)
-            .filter(is_plain)?;
-        let home = entry.home;
-        entry.wake(host);
-        // Its waker is gone and it has no origin, so there is nothing to drop.
-        mem::forget(self.waiters.remove(ticket));
-        (self.frontier, self.next_demand, self.demanded) = (ticket + 1, 0, 0);
-        Some((ticket, home))
-    }
-
     /// Starts to count each task's waiters, for rules 11 and 12. Tasks with the same hash only lose their turn to barge.
     pub(crate) fn start_counting_tasks(&mut self) {
         let slots = (4 * (self.len() + self.skipped.len())).next_power_of_two();

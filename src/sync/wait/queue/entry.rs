@@ -75,6 +75,22 @@ pub(crate) struct Call<H: Host> {
     pub(crate) demand: usize,
 }
 
+impl<H: Host> Call<H> {
+    #[inline(always)]
+    pub(crate) fn new(
+        (waker, origin): (Option<H::Waker>, Option<H::Origin>),
+        home: H::Home,
+        demand: usize,
+    ) -> Self {
+        Self {
+            waker,
+            origin,
+            home,
+            demand,
+        }
+    }
+}
+
 /// Says who may be skipped: the waiters in `scope` whose patience had run out by `cutoff`.
 #[derive(Clone, Copy)]
 pub(crate) struct Overdue<S> {

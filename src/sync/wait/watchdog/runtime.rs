@@ -233,7 +233,11 @@ impl Lap {
     fn first(waker: u32) -> Self {
         struct Counter;
 
-        #[allow(clippy::manual_noop_waker, reason = "its drop does the work")]
+        #[allow(
+            unknown_lints,
+            clippy::manual_noop_waker,
+            reason = "its drop does the work"
+        )]
         impl Wake for Counter {
             fn wake(self: Arc<Self>) {}
         }

@@ -76,7 +76,7 @@ impl Schedule {
         if mine.is_some() || last == Some(me.thread()) {
             self.detach();
             self.runtime = mine.map(|runtime| (me.thread(), runtime));
-            self.failure.take_if(|it| *it == Failure::NoRuntime);
+            self.failure.take_if(|it| *it == Failure::RuntimeGone);
         }
     }
 

@@ -25,9 +25,9 @@ pub(in crate::sync::wait) struct Check {
 /// Why a check comes at once, and not when it was due.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Failure {
-    NoThread,
+    ThreadRefused,
     /// Its task was dropped, with the runtime.
-    NoRuntime,
+    RuntimeGone,
     /// Its task has panicked, as the runtime has no timer.
     NoTimer,
 }
@@ -154,7 +154,7 @@ impl Job for Timer {
     }
 
     fn give_up(self) {
-        self.deliver(Some(Failure::NoThread));
+        self.deliver(Some(Failure::ThreadRefused));
     }
 }
 
@@ -184,7 +184,7 @@ impl Drop for TaskTimer {
         if let Some(timer) = self.0.take() {
             timer.deliver(Some(match std::thread::panicking() {
                 true => Failure::NoTimer,
-                false => Failure::NoRuntime,
+                false => Failure::RuntimeGone,
             }));
         }
     }

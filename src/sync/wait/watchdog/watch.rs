@@ -116,7 +116,7 @@ impl Watch {
             let schedule = &watchdog.schedule;
             let next = schedule.timer.as_ref().map(|timer| timer.next);
             let is_awake = matches!(next, Some(Next::Soon(_) | Next::Hop(_)));
-            let wants_runtime = schedule.failure == Some(Failure::NoRuntime);
+            let wants_runtime = schedule.failure == Some(Failure::RuntimeGone);
             let is_watched = is_awake && !self.is_alert && !wants_runtime;
             self.watched_in = if is_watched { epoch } else { UNWATCHED };
         }
@@ -144,16 +144,16 @@ impl Watch {
         watchdog.schedule.cancel_timer();
         watchdog.has_just_checked = true;
         let length = match check.failure {
-            Some(Failure::NoThread) if delay != Delay::Default && !needs.is_convoy => return,
-            Some(Failure::NoThread) if watchdog.policy.has_probed(queue) => {
+            Some(Failure::ThreadRefused) if delay != Delay::Default && !needs.is_convoy => return,
+            Some(Failure::ThreadRefused) if watchdog.policy.has_probed(queue) => {
                 watchdog.has_just_checked = false;
                 return queue.pass_the_head(host);
             }
             // With no thread to keep the time, it is taken to have passed.
-            Some(Failure::NoThread) | None => length,
+            Some(Failure::ThreadRefused) | None => length,
             Some(failure) => {
                 watchdog.schedule.failure = Some(failure);
-                if failure == Failure::NoRuntime {
+                if failure == Failure::RuntimeGone {
                     watchdog.schedule.detach();
                 }
                 0

@@ -1,5 +1,7 @@
 //! One caller's side of waiting: acquire the resource if it may, or else sleep in the queue.
 
+mod observing;
+
 use std::num::NonZeroU64;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -9,11 +11,9 @@ use super::laps::Laps;
 use super::queue::{Call, Host, Ticket, Verdict};
 use super::resource::{Handle, Resource};
 use super::shared::{Combiner, FIRST_TICKET, Shared, can_spare};
-use super::state::ResourceKind;
 use super::watchdog::Home;
 use crate::budget;
 use crate::hint::seldom;
-use crate::memory::shim::atomic::{Ordering, fence};
 use crate::trace::Site;
 
 /// The tries of a caller that finds the resource taken and nobody waiting: about the time that it would
@@ -40,17 +40,6 @@ impl<H: Handle> Waiter<H> {
     pub(in crate::sync) fn new(handle: H, site: Site) -> Self {
         Self {
             handle: Some(handle),
-            ticket: None,
-            site,
-            laps: Laps::None,
-        }
-    }
-
-    /// One that waits for nothing until it is told to [`run`](Self::run).
-    #[inline]
-    pub(in crate::sync) fn unbound(site: Site) -> Self {
-        Self {
-            handle: None,
             ticket: None,
             site,
             laps: Laps::None,
@@ -85,7 +74,9 @@ impl<H: Handle> Waiter<H> {
         let is_unhindered = self.ticket.is_none() && handle.queue().is_empty();
         if !is_unhindered {
             seldom();
-            if self.ticket.is_none() && self.sleeps_at_once(cx) {
+            // A newcomer that must queue for sure needs no budget.
+            let is_crowded = || handle.queue().shared().is_some_and(|it| it.is_crowded());
+            if self.ticket.is_none() && is_crowded() && handle.demand() > 0 && !self.join(cx) {
                 return Poll::Pending;
             }
         }
@@ -96,21 +87,6 @@ impl<H: Handle> Waiter<H> {
             return Poll::Pending;
         };
         unit.charge_if_ready(self.poll_as(is_unhindered, cx, acquire, hold))
-    }
-
-    /// For a newcomer that finds others waiting. If it must queue for sure, that needs no budget.
-    #[inline(never)]
-    fn sleeps_at_once(&mut self, cx: &Context<'_>) -> bool {
-        let Some(handle) = self.handle.as_ref().filter(|it| it.demand() > 0) else {
-            return false;
-        };
-        let Some(shared) = handle.queue().shared().filter(|it| it.is_crowded()) else {
-            return false;
-        };
-        let call = (cx.waker().clone(), self.site.origin());
-        !shared.join(&mut self.ticket, call, handle.demand(), || {
-            handle.available()
-        })
     }
 
     /// For a call that has no budget. Says whether it could go on but for that. Otherwise it sleeps, and is not
@@ -328,10 +304,9 @@ impl<H: Handle> Waiter<H> {
             let is_spare = demand == 0 || can_spare(demand, handle.available(), queue.demanded());
             return is_spare.then(|| acquire(handle))?;
         };
-        let is_channel = handle.kind() == ResourceKind::Capacity;
         if shared.budget.is_turn_of(|| Home::here().task) {
             // In a channel, a unit is left for the sender that is awake.
-            let may_barge = !is_channel || handle.available() > demand;
+            let may_barge = !handle.kind().is_channel() || handle.available() > demand;
             if let Some(grant) = may_barge
                 .then(|| shared.budget.spend(|| acquire(handle)))
                 .flatten()
@@ -359,63 +334,8 @@ impl<H: Handle> Waiter<H> {
     }
 
     fn call(&self, cx: &Context<'_>, demand: usize) -> Call<Effects> {
-        Call {
-            waker: Some(cx.waker().clone()),
-            origin: self.site.origin(),
-            home: Home::here(),
-            demand,
-        }
-    }
-
-    /// Opens the queue, and draws this caller's ticket the first time.
-    fn enrol(&mut self) -> Option<(&Arc<Shared>, Ticket)> {
-        let handle = self.handle.as_ref()?;
-        let shared = handle.queue().open(handle.kind());
-        self.ticket = self
-            .ticket
-            .or_else(|| NonZeroU64::new(shared.draw_ticket()));
-        Some((shared, self.ticket?.get()))
-    }
-
-    /// Waits until `read` finds a final value, without competing for the resource. The handle must
-    /// want no units.
-    pub(in crate::sync) fn poll_watch<V>(
-        &mut self,
-        cx: &mut Context<'_>,
-        read: impl Fn(&H) -> Option<V>,
-    ) -> Poll<V> {
-        if self.is_done() {
-            return Poll::Pending;
-        }
-        let found = self.handle.as_ref().and_then(&read).or_else(|| {
-            let waker = cx.waker().clone();
-            let (shared, ticket) = self.enrol()?;
-            shared.change(None, move |state, _, effects| {
-                effects.discard(state.observers.insert(ticket, waker), None);
-            });
-            // It pairs with the fence in `WaitQueue::finished`.
-            fence(Ordering::SeqCst);
-            self.handle.as_ref().and_then(&read)
-        });
-        let Some(value) = found else {
-            return Poll::Pending;
-        };
-        self.leave();
-        self.handle = None;
-        Poll::Ready(value)
-    }
-
-    /// Starts over, for a caller that is not in the queue. If it `may_stall`, then until it
-    /// [leaves](Self::leave) it is reported when the queue is told of a stall.
-    #[inline]
-    pub(in crate::sync) fn run(&mut self, handle: H, may_stall: bool) {
-        (self.handle, self.laps) = (Some(handle), Laps::None);
-        let origin = may_stall.then(|| self.site.origin()).flatten();
-        if let Some((origin, (shared, ticket))) = origin.and_then(|it| Some((it, self.enrol()?))) {
-            shared.change(None, move |state, _, _| {
-                _ = state.candidates.insert(ticket, origin)
-            });
-        }
+        let waker = cx.waker().clone();
+        Call::new((Some(waker), self.site.origin()), Home::here(), demand)
     }
 
     /// Leaves the queue. What was reserved for this caller goes to the next.

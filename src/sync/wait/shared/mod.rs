@@ -11,7 +11,8 @@
 //! All four accesses are `SeqCst`, so at least one side sees the other. The watchdog cannot read the resource,
 //! which may have moved or gone, and so never changes which sleeper is next.
 
-use std::num::NonZeroU64;
+mod handover;
+
 use std::sync::{Arc, Weak};
 use std::task::Waker;
 use std::time::Duration;
@@ -19,13 +20,12 @@ use std::time::Duration;
 use super::effects::Effects;
 #[cfg(feature = "tokio")]
 use super::notifications::Notifications;
-use super::queue::{Budget, Call, Host, Ticket, Turn, Verdict};
+use super::queue::{Budget, Call, Host, Ticket};
 use super::state::{Available, ENDLESS, ResourceKind, State};
 use super::watchdog::{Check, Home, Watched};
 use crate::memory::combining::{self, Backoff, Combined};
 use crate::memory::shim::atomic::{AtomicBool, Ordering};
 use crate::memory::shim::{self, unmodelled};
-use crate::trace::Origin;
 
 /// The ticket of a call that had its place before the queue was allocated. All others are higher.
 pub(super) const FIRST_TICKET: Ticket = 1;
@@ -68,13 +68,7 @@ impl Shared {
     pub(super) fn new(kind: ResourceKind, first: Option<usize>) -> Self {
         let mut state = State::new(kind);
         if let Some(demand) = first {
-            let (waker, origin, home) = (None, None, Home::default());
-            let call = Call {
-                waker,
-                origin,
-                home,
-                demand,
-            };
+            let call = Call::new((None, None), Home::default(), demand);
             state
                 .queue
                 .join(FIRST_TICKET, call, &mut Effects::default());
@@ -161,69 +155,50 @@ impl Shared {
         (NAPS > 0).then(|| self.state.try_enter_at_once())?
     }
 
-    /// A release's side of the invariant.
     #[inline(always)]
-    pub(super) fn released(self: &Arc<Self>, available: impl Fn() -> usize) {
-        // Whoever changes the queue after this load reads the resource too.
-        let wanted = self.state.glance().map_or(1, |summary| summary / UNIT);
-        let Some(units) = (wanted > 0)
-            .then(&available)
-            .filter(|&units| units >= wanted)
-        else {
-            return;
-        };
-        let Some(mut combiner) = self.enter(Backoff::Short) else {
-            return self.leave_release(units, &available);
-        };
-        let state = combiner.state();
-        let waker = state
-            .read_if_flowing(&available)
-            .then(|| state.queue.admit_flowing());
-        let Some(waker) = waker.flatten() else {
-            return self.end_release(combiner, None, &available);
-        };
-        state.announced_wake_ups = state.announced_wake_ups.wrapping_add(1);
-        match self.leave_flowing(combiner) {
-            Ok(()) => {
-                let _delivery = Delivery(&self.delivered_wake_ups);
-                waker.wake();
-            }
-            Err(combiner) => self.end_release(combiner, Some(waker), &available),
-        }
+    fn deliver(&self, announced: Waker) {
+        let _delivery = Delivery(&self.delivered_wake_ups);
+        announced.wake();
     }
 
-    /// The wake-up of a waiter that has been `admitted` has been announced already.
+    /// Ends a change for which a short cut was not enough. Any wake-up that it has made has been `announced`.
     #[inline(never)]
-    fn end_release(
+    fn end_in_full(
         self: &Arc<Self>,
         combiner: Combiner<'_>,
-        admitted: Option<Waker>,
-        available: Available<'_>,
+        announced: Option<Waker>,
+        available: Option<Available<'_>>,
     ) {
         let mut effects = Effects::default();
-        effects.is_announced = admitted.is_some();
-        admitted.into_iter().for_each(|waker| effects.wake(waker));
-        self.serve(combiner, Some(available), &mut effects, |_, _, _| ());
+        effects.is_announced = announced.is_some();
+        announced.into_iter().for_each(|waker| effects.wake(waker));
+        self.serve(combiner, available, &mut effects, |_, _, _| ());
         self.run(&mut effects);
     }
 
-    #[cold]
-    fn leave_release(self: &Arc<Self>, units: usize, available: Available<'_>) {
-        let mut effects = Effects::default();
-        self.leave_offer(units, available, &mut effects);
-        self.run(&mut effects);
-    }
-
-    /// Ends a change of a queue that flows, unless it takes more than to publish the summary.
+    /// For a `Notify`'s lone waiter. `change` fails unless the queue is empty, and may give a waker to be woken.
+    #[cfg(feature = "tokio")]
     #[inline(always)]
-    fn leave_flowing<'a>(&self, mut combiner: Combiner<'a>) -> Result<(), Combiner<'a>> {
-        let state = combiner.state();
-        let Some(wanted @ ..MOST_UNITS) = state.queue.wanted_if_settled() else {
-            return Err(combiner);
+    pub(super) fn try_beside_queue(
+        self: &Arc<Self>,
+        change: impl FnOnce(&mut State) -> Option<Option<Waker>>,
+    ) -> bool {
+        let Some(mut combiner) = self.enter(Backoff::Short) else {
+            return false;
         };
-        self.demanded
-            .store(state.queue.demands().0, Ordering::Relaxed);
-        combiner.leave(OCCUPIED | (wanted as usize * UNIT))
+        shim::after_register_store();
+        let Some(waker) = change(combiner.state()) else {
+            self.end_in_full(combiner, None, None);
+            return false;
+        };
+        if waker.is_some() {
+            combiner.state().announce_wake_up();
+        }
+        match combiner.leave(0) {
+            Ok(()) => waker.into_iter().for_each(|waker| self.deliver(waker)),
+            Err(combiner) => self.end_in_full(combiner, waker, None),
+        }
+        true
     }
 
     #[cold]
@@ -269,202 +244,6 @@ impl Shared {
         if let Some((units @ 1.., available)) = available.map(|read| (read(), read)) {
             self.leave_offer(units, available, effects);
         }
-    }
-
-    /// Says whether the waiter must be polled again for want of a wake-up: it is admitted, or has laps to go.
-    /// It has its `place` before any waker runs, since that may panic.
-    #[inline(always)]
-    pub(super) fn join(
-        self: &Arc<Self>,
-        place: &mut Option<NonZeroU64>,
-        (waker, origin): (Waker, Option<Origin>),
-        demand: usize,
-        available: impl Fn() -> usize,
-    ) -> bool {
-        let (waker, home) = (Some(waker), Home::here());
-        let Some(mut combiner) = self.enter(Backoff::Long) else {
-            self.leave_join(
-                place,
-                Call {
-                    waker,
-                    origin,
-                    home,
-                    demand,
-                },
-                &available,
-            );
-            return false;
-        };
-        let (state, ticket) = (combiner.state(), self.draw_ticket());
-        *place = NonZeroU64::new(ticket);
-        if !(state.read_if_flowing(&available) && state.queue.can_join_flowing(ticket, demand)) {
-            return self.join_by_all_rules(
-                combiner,
-                ticket,
-                Call {
-                    waker,
-                    origin,
-                    home,
-                    demand,
-                },
-                &available,
-            );
-        }
-        state.polled_at(home);
-        state.queue.join_flowing(
-            ticket,
-            Call {
-                waker,
-                origin,
-                home,
-                demand,
-            },
-        );
-        if let Err(combiner) = self.leave_flowing(combiner) {
-            self.end_release(combiner, None, &available);
-        }
-        false
-    }
-
-    #[inline(never)]
-    fn join_by_all_rules(
-        self: &Arc<Self>,
-        mut combiner: Combiner<'_>,
-        ticket: Ticket,
-        mut call: Call<Effects>,
-        available: Available<'_>,
-    ) -> bool {
-        let (state, mut effects) = (combiner.state(), Effects::default());
-        self.budget.end_turn_of(call.home.task);
-        state.read(Some(available));
-        let is_admitted = state.queue.has_room_for(call.demand, call.home);
-        let unused = call.waker.take_if(|_| is_admitted);
-        state.join(ticket, call, &mut effects);
-        let polls_again = is_admitted || state.queue.skipped_len() > 0;
-        self.leave(combiner, Some(available), &mut effects);
-        self.run(&mut effects);
-        drop(unused);
-        polls_again
-    }
-
-    #[cold]
-    fn leave_join(
-        self: &Arc<Self>,
-        place: &mut Option<NonZeroU64>,
-        call: Call<Effects>,
-        available: Available<'_>,
-    ) {
-        let (ticket, mut effects) = (self.draw_ticket(), Effects::default());
-        *place = NonZeroU64::new(ticket);
-        self.budget.end_turn_of(call.home.task);
-        let join = move |state: &mut State, _: &Self, effects: &mut Effects| {
-            state.join(ticket, call, effects)
-        };
-        self.leave_change(Some(available), &mut effects, Box::new(join));
-        self.run(&mut effects);
-    }
-
-    /// A waiter that turns out to be admitted is woken at once. If it `was_woken_in_vain`, that ends barging.
-    #[cold]
-    pub(super) fn sleep_again(
-        self: &Arc<Self>,
-        ticket: Ticket,
-        call: Call<Effects>,
-        was_woken_in_vain: bool,
-        available: Available<'_>,
-    ) {
-        self.change(Some(available), move |state, shared, effects| {
-            let waiters = state.queue.len();
-            match state.sleep_again(ticket, call, effects) {
-                Some(waker) => effects.wake(waker),
-                None if was_woken_in_vain => {
-                    state.change_convoy(&shared.budget, |it| {
-                        it.slept_again(&shared.budget, waiters)
-                    });
-                }
-                None => {}
-            }
-        });
-    }
-
-    /// The short cut for [`claim`](Self::claim). It gives back the combiner, unless that has left.
-    #[inline(always)]
-    pub(super) fn claim_flowing<'a, G>(
-        &self,
-        mut combiner: Combiner<'a>,
-        ticket: Ticket,
-        (available, acquire): (impl Fn() -> usize, impl FnOnce() -> Option<G>),
-    ) -> (Option<G>, Option<Combiner<'a>>) {
-        let state = combiner.state();
-        let flows = state.flows() && !state.convoy.is_due();
-        let Some(grant) = flows
-            .then(|| state.queue.serve_flowing(ticket, acquire))
-            .flatten()
-        else {
-            return (None, Some(combiner));
-        };
-        state.convoy.count_hand_over();
-        shim::after_register_store();
-        state.queue.available = available() as u64;
-        (Some(grant), self.leave_flowing(combiner).err())
-    }
-
-    /// For a waiter that is polled. `None` if another combiner stays at work.
-    #[inline(always)]
-    pub(super) fn try_enter(&self) -> Option<Combiner<'_>> {
-        self.enter(Backoff::Short)
-    }
-
-    /// Has a waiter `acquire` its units if the rules allow, and leave the queue in the same change. The caller
-    /// must then [`run`](Self::run) the effects.
-    #[inline(always)]
-    pub(super) fn claim<G>(
-        &self,
-        mut combiner: Combiner<'_>,
-        (ticket, turn): (Ticket, &dyn Fn() -> Turn<Home>),
-        (available, acquire): (Available<'_>, impl FnOnce() -> Option<G>),
-        effects: &mut Effects,
-    ) -> Result<G, Verdict> {
-        let state = combiner.state();
-        let verdict = match state.queue.is_first(ticket) {
-            true => Verdict::Acquire,
-            false => Self::poll(state, (ticket, turn), available, effects),
-        };
-        let grant = (verdict == Verdict::Acquire).then(acquire).flatten();
-        self.end_claim(combiner, grant.as_ref().map(|_| ticket), available, effects);
-        grant.ok_or(verdict)
-    }
-
-    #[inline(never)]
-    fn poll(
-        state: &mut State,
-        (ticket, turn): (Ticket, &dyn Fn() -> Turn<Home>),
-        available: Available<'_>,
-        effects: &mut Effects,
-    ) -> Verdict {
-        state.read(Some(available));
-        let verdict = state.queue.poll(ticket, turn, effects);
-        if matches!(verdict, Verdict::Lap { .. }) {
-            state.polled_at(Home::here());
-        }
-        verdict
-    }
-
-    #[inline(never)]
-    pub(super) fn end_claim(
-        &self,
-        mut combiner: Combiner<'_>,
-        served: Option<Ticket>,
-        available: Available<'_>,
-        effects: &mut Effects,
-    ) {
-        let state = combiner.state();
-        if let Some(ticket) = served {
-            state.served(ticket, &self.budget, effects);
-        }
-        // Only a read knows whether the release will tell the queue, which that of a biased lock may not.
-        state.read(Some(available));
-        self.leave(combiner, Some(available), effects);
     }
 
     /// Makes a change unless another combiner is at work. The caller must then [`run`](Self::run) the effects.
@@ -563,7 +342,7 @@ impl Shared {
         }
         let wanted = state.queue.admit(effects);
         if effects.has_wake_up() && !std::mem::replace(&mut effects.is_announced, true) {
-            state.announced_wake_ups = state.announced_wake_ups.wrapping_add(1);
+            state.announce_wake_up();
         }
         let (demanded, skipped) = state.queue.demands();
         self.demanded.store(demanded, Ordering::Relaxed);
