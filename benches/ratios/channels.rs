@@ -12,7 +12,7 @@ const SHAPES: [(usize, u64, f64); 5] = [
     (1024, 4, 0.6),
     (1024, 64, 0.6),
     (16, 64, 1.0),
-    (1, 4, 1.1),
+    (1, 4, 1.0),
 ];
 /// The bar for our 99.9th-percentile send over tokio's.
 const TAIL_BAR: f64 = 5.0;

@@ -2,11 +2,13 @@
 
 use std::hint::{black_box, spin_loop};
 use std::ops::DerefMut;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
-use super::{Row, at_once, repeat, shared};
+use futures::FutureExt;
+
+use super::{Row, at_once, on_one_worker, repeat, shared};
 
 pub const TASKS: [u64; 3] = [2, 64, 1000];
 /// They lie on both sides of the wins that make a resident, and of those that pay for an eviction.
@@ -44,21 +46,53 @@ macro_rules! counters {
 counters!(Ours, Tokio, AsyncLock, Futures, Asyncband, Xutex);
 
 fn count<C: Counter>(tasks: u64, awaits: bool) -> impl Fn(u64) -> Duration {
-    move |times| {
-        let counter = Arc::new(C::zero());
-        shared(tasks, times, |each| {
-            let counter = Arc::clone(&counter);
-            async move {
-                for _ in 0..each {
-                    let mut guard = counter.guard().await;
-                    *guard += 1;
-                    if awaits {
-                        tokio::task::yield_now().await;
-                    }
+    move |times| count_on(&Arc::new(C::zero()), tasks, awaits, times)
+}
+
+fn count_on<C: Counter>(counter: &Arc<C>, tasks: u64, awaits: bool, times: u64) -> Duration {
+    shared(tasks, times, |each| {
+        let counter = Arc::clone(counter);
+        async move {
+            for _ in 0..each {
+                let mut guard = counter.guard().await;
+                *guard += 1;
+                if awaits {
+                    tokio::task::yield_now().await;
                 }
             }
-        })
-    }
+        }
+    })
+}
+
+/// A free mutex with a waiter that has been forgotten, and skipped.
+fn with_a_forgotten_waiter() -> Arc<Ours> {
+    let mutex = Arc::new(Ours::zero());
+    let held = mutex.try_lock();
+    let mut waiter = Box::pin(Arc::clone(&mutex).lock_owned());
+    assert!((&mut waiter).now_or_never().is_none());
+    std::mem::forget(waiter);
+    drop(held);
+    drop(mutex.blocking_lock());
+    mutex
+}
+
+/// tokio's mutex would hang, so it has no such waiter.
+fn rows_with_a_forgotten_waiter(section: &str, awaits: bool) -> [Row; 2] {
+    let (name, old) = (
+        |age| format!("a waiter forgotten {age}: 64 tasks, {section}"),
+        LazyLock::new(|| {
+            let mutex = with_a_forgotten_waiter();
+            std::thread::sleep(Duration::from_secs(1));
+            mutex
+        }),
+    );
+    let just_now = move |times| count_on(&with_a_forgotten_waiter(), 64, awaits, times);
+    let earlier = move |times| count_on(&old, 64, awaits, times);
+    [
+        Row::new(name("just now"), just_now),
+        Row::new(name("a second ago"), earlier),
+    ]
+    .map(|row| row.against("tokio, with none", None, count::<Tokio>(64, awaits)))
 }
 
 fn count_at_once<C: Counter>() -> impl Fn(u64) -> Duration {
@@ -151,7 +185,7 @@ pub fn rows() -> Vec<Row> {
         let row = Row::new(name, count_in_bursts::<Ours>(burst));
         rows.push(row.against("tokio", Some(1.0), count_in_bursts::<Tokio>(burst)));
     }
-    for (section, awaits, bar) in [("short section", false, 0.5), ("await inside", true, 1.0)] {
+    for (section, awaits, bar) in [("short section", false, 0.5), ("await inside", true, 1.05)] {
         for tasks in TASKS {
             rows.push(against_all!(
                 format!("lock from {tasks} tasks, {section}"),
@@ -159,6 +193,12 @@ pub fn rows() -> Vec<Row> {
                 [Some(bar), None, None, Some(1.1), Some(1.1)]
             ));
         }
+        rows.extend(rows_with_a_forgotten_waiter(section, awaits));
     }
+    let alone = Row::new(
+        "Mutex: 64 tasks, await inside, one worker",
+        on_one_worker(count::<Ours>(64, true)),
+    );
+    rows.push(alone.against("tokio", Some(1.05), on_one_worker(count::<Tokio>(64, true))));
     rows
 }

@@ -10,6 +10,7 @@ mod service;
 pub mod shared;
 pub mod tas;
 
+use std::cell::Cell;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
@@ -74,12 +75,27 @@ pub fn rows() -> Vec<Row> {
     .collect()
 }
 
-static RUNTIME: LazyLock<Runtime> = LazyLock::new(|| {
-    Builder::new_multi_thread()
-        .worker_threads(2)
-        .build()
-        .expect("two threads can be started")
+/// With one worker, and with two.
+static RUNTIMES: LazyLock<[Runtime; 2]> = LazyLock::new(|| {
+    [1, 2].map(|workers| {
+        Builder::new_multi_thread()
+            .worker_threads(workers)
+            .build()
+            .expect("its threads can be started")
+    })
 });
+
+thread_local!(static WORKERS: Cell<usize> = const { Cell::new(2) });
+
+/// The same work, with its tasks on one worker.
+fn on_one_worker(work: impl Fn(u64) -> Duration) -> impl Fn(u64) -> Duration {
+    move |times| {
+        WORKERS.set(1);
+        let took = work(times);
+        WORKERS.set(2);
+        took
+    }
+}
 
 /// Times a plain loop.
 #[inline(always)]
@@ -97,12 +113,12 @@ fn at_once<F: Future>(future: F) -> F::Output {
     future.now_or_never().expect("nobody else has the thing")
 }
 
-/// Runs `tasks` tasks on two workers, and gives their outputs and the time from first to last.
+/// Runs `tasks` tasks, by default on two workers, and gives their outputs and the time from first to last.
 pub fn in_tasks<F>(tasks: u64, mut task: impl FnMut() -> F) -> (Vec<F::Output>, Duration)
 where
     F: Future<Output: Send> + Send + 'static,
 {
-    RUNTIME.block_on(async {
+    RUNTIMES[WORKERS.get() - 1].block_on(async {
         let start = Instant::now();
         let handles: Vec<_> = (0..tasks).map(|_| tokio::spawn(task())).collect();
         let mut outputs = Vec::with_capacity(handles.len());

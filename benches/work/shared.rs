@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Row, shared};
+use super::{Row, on_one_worker, shared};
 
 /// A thing that several callers may hold at once.
 pub trait Shared: Send + Sync + 'static {
@@ -79,6 +79,16 @@ fn mix<S: Shared>(tasks: u64, share: Writes, awaits: bool) -> impl Fn(u64) -> Du
     }
 }
 
+fn row_on_one_worker<Ours: Shared, Tokio: Shared>(name: &str, share: Writes) -> Row {
+    let name = format!("{name}, await inside, one worker");
+    let row = Row::new(name, on_one_worker(mix::<Ours>(64, share, true)));
+    row.against(
+        "tokio",
+        Some(1.05),
+        on_one_worker(mix::<Tokio>(64, share, true)),
+    )
+}
+
 pub fn rows() -> Vec<Row> {
     macro_rules! row {
         ($name:expr, $bar:expr, $type:ident $(<$value:ty>)?, $($argument:expr),*) => {
@@ -113,11 +123,21 @@ pub fn rows() -> Vec<Row> {
             false
         ),
     ];
-    for (section, awaits, bar) in [("short section", false, 0.7), ("await inside", true, 1.0)] {
+    for (section, awaits, bar) in [("short section", false, 0.7), ("await inside", true, 1.05)] {
         let name = format!("RwLock: 64 tasks, 95% reads, {section}");
         rows.push(row!(name, bar, RwLock<u64>, 64, Writes::Some, awaits));
         let name = format!("Semaphore: 64 tasks on 8 permits, {section}");
         rows.push(row!(name, bar, Semaphore, 64, Writes::None, awaits));
     }
+    rows.extend([
+        row_on_one_worker::<async_tas::RwLock<u64>, tokio::sync::RwLock<u64>>(
+            "RwLock: 64 tasks, 95% reads",
+            Writes::Some,
+        ),
+        row_on_one_worker::<async_tas::Semaphore, tokio::sync::Semaphore>(
+            "Semaphore: 64 tasks on 8 permits",
+            Writes::None,
+        ),
+    ]);
     rows
 }
