@@ -8,6 +8,8 @@
 //! A `select!` over `&mut future` leaves its losing arm in line, though nothing polls it any more. The
 //! winning arm then waits for the same mutex, or for room in the same actor's mailbox. With
 //! `RUST_LOG=debug`, this crate says where each parked future was made.
+//!
+//! Only a parked *waiter* is skipped. If the losing arm held the mutex across an await, both programs would hang.
 
 use std::process::ExitCode;
 use std::sync::Arc;

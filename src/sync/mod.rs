@@ -1,6 +1,10 @@
-//! All of `tokio::sync`, such that no parked future can block any of it.
+//! All of `tokio::sync`, such that a parked waiter blocks nobody.
 //!
-//! To port a program, replace the text `tokio::sync` by `async_tas::sync`. [`PollSemaphore`] and
+//! A *parked* future is kept but no longer polled. If it is waiting, later callers skip it. If it already holds
+//! the lock or permit, it blocks them, as on tokio.
+//!
+//! To port a program, replace the text `tokio::sync` by `async_tas::sync`, and
+//! [set a skip delay](crate::set_skip_delay) that is longer than the program's own pauses. [`PollSemaphore`] and
 //! [`PollSender`] stand in for those of `tokio_util::sync`.
 //!
 //! | Names | Are |

@@ -17,7 +17,10 @@ use crate::trace::Site;
 /// # Fairness
 ///
 /// A notification for a [parked](crate::Mutex#fairness) future moves on to a live one, and the parked one
-/// waits on, first in line. A future that has only been [enabled](Notified::enable) is parked until it is
+/// waits on, first in line. That takes 500 ms or the [skip delay](crate::set_skip_delay), whichever is longer.
+/// The skip delay alone is enough if all waiters are on one thread, or on workers that have been idle since.
+///
+/// A future that has only been [enabled](Notified::enable) is parked until it is
 /// polled. Notifications are kept for all who wait, parked or not, and the permit is one more.
 ///
 /// ```

@@ -111,6 +111,24 @@ fn programs_hang_on_tokios_types() {
 }
 
 #[test]
+fn closed_receiver_waits_for_a_woken_reservation_only_on_tokio() {
+    macro_rules! outcome {
+        ($sync:path) => {{
+            use $sync as sync;
+            let (sender, mut receiver) = sync::mpsc::channel(1);
+            sender.try_send(0).unwrap();
+            let reservation = Task::asleep(sender.reserve());
+            assert_eq!(receiver.try_recv(), Ok(0));
+            receiver.close();
+            let has_ended = receiver.recv().now_or_never().is_some();
+            (has_ended, reservation.wait().is_ok())
+        }};
+    }
+    assert_eq!(outcome!(async_tas::sync), (true, false));
+    assert_eq!(outcome!(tokio::sync), (false, false));
+}
+
+#[test]
 fn programs_finish_on_ours_on_an_idle_or_a_busy_runtime() {
     let busy = current_thread(false);
     for _ in 0..4 {

@@ -1,4 +1,4 @@
-//! `tokio::sync::mpsc`, with a bounded channel that no parked sender can block.
+//! `tokio::sync::mpsc`, with a bounded channel that skips a parked send.
 //!
 //! A send waits for room as for a permit of a [`Semaphore`](crate::Semaphore#fairness), and moves its
 //! message only in the poll that completes it. So one that is parked or cancelled has delivered nothing,

@@ -60,7 +60,7 @@ impl<T> Sender<T> {
     }
 
     /// Sends `message` if there is room for it and for all who wait. A parked waiter keeps such calls
-    /// out for 100 ms.
+    /// out for 100 ms, or for a longer [skip delay](crate::set_skip_delay).
     ///
     /// # Errors
     ///

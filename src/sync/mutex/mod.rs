@@ -26,8 +26,10 @@ use crate::memory::shim::{UnsafeCell, const_fn};
 ///
 /// Waiters are served in the order in which they began to wait, as tokio's are. But tokio's mutex hands
 /// the lock to a waiter, so a lock future that is no longer polled ends up holding it. Here a waiter takes
-/// the lock only when it is polled. It is skipped if its executor polls waiters that were woken after it,
-/// and not it. A parked future that already has the guard still blocks others.
+/// the lock only when it is polled. It is skipped if it stays unpolled for the [skip delay](crate::set_skip_delay),
+/// while its executor polls waiters that were woken after it. It has its place back at its next poll. Until then a
+/// later call yields four times before it takes the lock, so calls that one combinator polls together keep their
+/// order. A parked future that already has the guard still blocks others.
 ///
 /// Two kinds of call may take a free lock ahead of a waiter, at most 64 times in a row: a `try_lock`, and
 /// in a run of very short holds the task that was just served. The guide in the repository's `docs` folder

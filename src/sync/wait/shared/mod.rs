@@ -152,7 +152,7 @@ impl Shared {
             std::thread::sleep(NAP);
         }
         // The check may have ended since the last try.
-        (NAPS > 0).then(|| self.state.try_enter_at_once())?
+        (NAPS != 0).then(|| self.state.try_enter_at_once())?
     }
 
     #[inline(always)]

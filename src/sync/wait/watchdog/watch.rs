@@ -223,7 +223,7 @@ impl Watchdog {
         let limits = self.limits((needs, delay));
         self.waking_for = (self.waking_for + INTERVAL) * Time::from(needs.is_waking);
         // The time until a wake-up has been delivered is not the waiter's silence.
-        if needs.is_waking && self.waking_for <= STALLED {
+        if needs.is_waking && (..=STALLED).contains(&self.waking_for) {
             return self
                 .schedule
                 .set_timer(queue, (Next::Soon(INTERVAL), limits), None);
