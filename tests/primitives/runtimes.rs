@@ -8,7 +8,9 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::time::Duration;
 
 use async_tas::{Mutex, RwLock};
-use futures::{FutureExt, poll};
+use futures::executor::block_on;
+use futures::stream::FuturesUnordered;
+use futures::{FutureExt, StreamExt, poll};
 use tokio::runtime::Builder;
 use tokio::task::{JoinSet, LocalSet, yield_now};
 use tokio::time::sleep;
@@ -97,7 +99,7 @@ fn paused_clock_is_not_held_for_the_probes_of_a_writer_on_a_thread() {
     let held = lock.try_read();
     let writer = std::thread::spawn(move || {
         let mut write = lock.write();
-        futures::executor::block_on(async {
+        block_on(async {
             is_waiting.store(poll!(&mut write).is_pending(), SeqCst);
             drop(write.await);
         });
@@ -137,20 +139,54 @@ fn paused_runtime_with_no_timer_still_rescues_a_reader() {
     });
 }
 
-/// tokio never wakes a task that yields there.
+/// A free mutex, whose only waiter has been skipped.
+fn with_a_skipped_waiter() -> &'static Mutex<()> {
+    let mutex = leak(Mutex::new(()));
+    let held = mutex.try_lock();
+    std::mem::forget(Task::asleep(mutex.lock()));
+    drop(held);
+    drop(mutex.blocking_lock());
+    mutex
+}
+
+/// tokio never wakes a future that yields there.
 #[test]
-fn local_task_under_another_executor_passes_a_skipped_waiter() {
+fn calls_under_another_executor_inside_a_runtime_pass_a_skipped_waiter() {
     within_a_minute(|| {
+        let mutex = with_a_skipped_waiter();
         current_thread(false).block_on(async {
-            let mutex = leak(Mutex::new(()));
-            let (held, _parked) = (mutex.try_lock(), Task::asleep(mutex.lock()));
-            drop(held);
-            tokio::spawn(mutex.lock()).await.map(drop).unwrap();
             let tasks = LocalSet::new();
-            let task = tasks.spawn_local(mutex.lock());
-            assert!(futures::executor::block_on(tasks.run_until(task)).is_ok());
+            let task = tasks.spawn_local(async { drop(mutex.lock().await) });
+            block_on(tasks.run_until(task)).unwrap();
+
+            let mut calls = FuturesUnordered::from_iter([mutex.lock()]);
+            assert!(poll!(calls.next()).is_pending());
+            sleep(ms(1)).await;
+            assert!(block_on(calls.next()).is_some());
         });
     });
+}
+
+/// tokio forgets the futures that have yielded when `block_on` returns.
+#[test]
+fn stream_that_has_a_block_on_for_each_item_passes_a_skipped_waiter() {
+    within_a_minute(|| {
+        let (mutex, runtime) = (with_a_skipped_waiter(), current_thread(false));
+        let job = async |locks| match locks {
+            true => drop(mutex.lock().await),
+            false => tokio::spawn(async {}).await.unwrap(),
+        };
+        let mut jobs = FuturesUnordered::from_iter([true, false].map(job));
+        let items = std::iter::from_fn(|| runtime.block_on(jobs.next()));
+        assert_eq!(items.count(), 2);
+    });
+}
+
+#[test]
+fn loop_in_a_task_that_never_yields_passes_a_skipped_waiter_at_its_fifth_poll() {
+    let mut call = with_a_skipped_waiter().lock();
+    let polls = async { (1..10).find(|_| (&mut call).now_or_never().is_some()) };
+    assert_eq!(current_thread(false).block_on(polls), Some(5));
 }
 
 #[test]

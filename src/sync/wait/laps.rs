@@ -45,11 +45,7 @@ impl Laps {
     /// Sends the waiter on a lap, if that is the verdict. A lap that is cut short by a sleep goes on afterwards.
     pub(super) fn follow(&mut self, verdict: Verdict, waker: &Waker) {
         *self = match (verdict, self.last()) {
-            (Verdict::Lap { is_asleep }, last) => Self::Going(Lap::go(
-                last,
-                (waker, Effects::identify(waker).address),
-                is_asleep,
-            )),
+            (Verdict::Lap { is_asleep }, last) => Self::Going(Lap::go(last, waker, is_asleep)),
             (Verdict::Witnessed, _) => Self::HasWitnessed,
             (_, Some(lap)) if lap.is_under_way() => Self::Going(lap),
             _ => Self::None,

@@ -45,6 +45,13 @@ pub(crate) struct WakerId {
     pub(crate) kind: u32,
 }
 
+impl WakerId {
+    /// A waker with no address does nothing, and is the same in every task.
+    pub(super) fn is_noop(self) -> bool {
+        self.address == 0
+    }
+}
+
 /// What a waiter tells the queue when it is polled.
 #[derive(Clone, Copy)]
 pub(crate) struct Turn<Home> {

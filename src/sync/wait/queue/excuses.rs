@@ -15,8 +15,8 @@ const MOST_WAKERS: usize = 4096;
 #[derive(Clone, Default)]
 pub(super) struct Excuses {
     last_skip: Time,
-    /// The tasks that have polled the skipped waiters.
-    owners: BTreeSet<u32>,
+    /// For each task, how many of the skipped waiters it polled last.
+    owners: BTreeMap<u32, usize>,
     /// Each is a task and the address of a waker. A new task can get the address of an old one, but not its number.
     wakers: BTreeSet<(u32, u32)>,
     /// For each type of waker, how many calls were dropped in a lap.
@@ -28,12 +28,19 @@ pub(super) struct Excuses {
 impl Excuses {
     pub(super) fn note_skip(&mut self, task: u32, now: Time) {
         let mut owners = mem::take(&mut self.owners);
-        owners.insert(task);
+        *owners.entry(task).or_default() += 1;
         *self = Self {
             last_skip: now,
             owners,
             ..Self::default()
         };
+    }
+
+    /// For a skipped waiter that returns or is cancelled.
+    pub(super) fn note_end_of_skip(&mut self, task: u32) {
+        if let Some(count @ 2..) = self.owners.remove(&task) {
+            self.owners.insert(task, count - 1);
+        }
     }
 
     /// For an admitted call that is sent on a lap.
@@ -43,7 +50,7 @@ impl Excuses {
 
     /// For an admitted call that has gone all its laps, and has brought no skipped waiter back.
     pub(super) fn note_pass(&mut self, task: u32, waker: WakerId, host: &impl Host) {
-        if !self.owners.contains(&task) && host.is_long_ago(self.last_skip) {
+        if !self.owners.contains_key(&task) && host.is_long_ago(self.last_skip) {
             self.excuse(task, waker);
         }
     }
@@ -66,7 +73,7 @@ impl Excuses {
 
     pub(super) fn covers(&self, task: u32, waker: WakerId) -> bool {
         // All tasks that are not tokio's have the number 0, and some of them must get by.
-        let is_owner = || task != 0 && self.owners.contains(&task);
+        let is_owner = || task != 0 && self.owners.contains_key(&task);
         self.wakers.contains(&key(task, waker))
             || (self.drops.get(&waker.kind) >= Some(&MOST_DROPS) && !is_owner())
     }
@@ -78,7 +85,6 @@ impl Excuses {
     }
 }
 
-/// A waker with no address does nothing, and is the same in every task.
 fn key(task: u32, waker: WakerId) -> (u32, u32) {
-    (if waker.address == 0 { 0 } else { task }, waker.address)
+    (if waker.is_noop() { 0 } else { task }, waker.address)
 }

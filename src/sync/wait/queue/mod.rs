@@ -40,7 +40,7 @@
 //!    again after each new skip. If one combinator holds both futures, it polls the skipped one meanwhile, which
 //!    thus returns. A `try_*`, a blocking call, and a call that leaves enough for all skipped waiters go no laps.
 //! 9. Until the next skip, some calls are *excused* from those laps. The last two cases never cover a task that
-//!    has polled a skipped waiter.
+//!    has a skipped waiter of its own.
 //!    - A call with the same waker was dropped in a lap while it was admitted. `now_or_never` has one waker for
 //!      all tasks, so it fails only once.
 //!    - Sixteen calls were dropped so whose wakers have the same vtable, as those of all tokio tasks do.

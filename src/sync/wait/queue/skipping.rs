@@ -168,6 +168,9 @@ impl<H: Host> Queue<H> {
         let entry = remove_and_free(&mut self.skipped, ticket)?;
         self.skipped_demand = self.skipped_demand.wrapping_sub(entry.demand);
         self.excuses.take_if(|_| self.skipped.is_empty());
+        if let Some(excuses) = &mut self.excuses {
+            excuses.note_end_of_skip(H::task(entry.home));
+        }
         Some(entry)
     }
 

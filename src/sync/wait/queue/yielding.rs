@@ -11,7 +11,7 @@ const YIELD_LAPS: u8 = 4;
 
 impl<H: Host> Queue<H> {
     /// Says whether the waiter must go a lap. It goes them as soon as it can, so mostly while others hold the resource.
-    pub(super) fn must_yield(&mut self, ticket: Ticket, turn: Turn<H::Home>, host: &H) -> bool {
+    pub(super) fn must_yield(&mut self, ticket: Ticket, mut turn: Turn<H::Home>, host: &H) -> bool {
         let (task, skips) = (H::task(turn.home), self.skips);
         let Some(waker) = turn.waker.filter(|_| self.would_pass_skipped(ticket)) else {
             return false;
@@ -29,6 +29,8 @@ impl<H: Host> Queue<H> {
         if mem::replace(&mut history.skips_seen, skips) != skips {
             history.yield_laps = 0;
         }
+        // A caller that nothing can wake polls in a loop of its own, and may never let a lap end.
+        turn.is_mid_lap &= !waker.is_noop();
         let (yields, is_admitted) = (
             turn.goes_on(&mut history.yield_laps, YIELD_LAPS),
             self.is_admitted(ticket),

@@ -105,3 +105,20 @@ fn new_skip_withdraws_every_excuse() {
         assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 4]);
     });
 }
+
+#[test]
+fn task_is_no_owner_once_its_skipped_waiters_have_gone() {
+    for_each_lock(|take| {
+        let (first, second, waker) = (skip_one(take), skip_one(take), new_waker());
+        ACTS_AS.set(OTHER);
+        let (held, _stays) = (finish(take()), Task::asleep(take()));
+        drop(held);
+        checks_to_finish(&mut Task::asleep(take()));
+        pass_time(1_000_000);
+        ACTS_AS.set(OWNER);
+        drop(first);
+        assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 4]);
+        drop(second);
+        assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 0]);
+    });
+}

@@ -64,7 +64,7 @@ impl Lap {
         false
     }
 
-    pub(in crate::sync::wait) fn go(_: Option<Self>, (waker, _): (&Waker, u32), _: bool) -> Self {
+    pub(in crate::sync::wait) fn go(_: Option<Self>, waker: &Waker, _: bool) -> Self {
         waker.wake_by_ref();
         Self
     }

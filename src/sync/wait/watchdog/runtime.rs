@@ -89,7 +89,7 @@ pub(super) fn register_worker(thread: u32) -> Option<bool> {
     };
     // A `LocalSet` and a blocking thread have tasks too, but only a worker puts a wake-up off.
     tokio::task::try_id()?;
-    Lap::first(0).is_under_way().then_some(())?;
+    Lap::first().is_under_way().then_some(())?;
     REGISTRATION.try_with(|it| it.0.set(thread)).ok()?;
     WORKERS.write().ok()?.push((thread, handle));
     Some(true)
@@ -222,15 +222,13 @@ fn wake_after_yield(waker: &Waker) {
 /// task that polls the waiter again and again does not hurry it.
 #[derive(Clone, Copy)]
 pub(in crate::sync) struct Lap {
-    /// The address of the waker that it began with.
-    waker: u32,
     began: u8,
     /// tokio never gets that far while its thread is blocked in another executor.
     polls_left: u16,
 }
 
 impl Lap {
-    fn first(waker: u32) -> Self {
+    fn first() -> Self {
         struct Counter;
 
         #[allow(
@@ -254,7 +252,6 @@ impl Lap {
             wake_after_yield(&Arc::new(Counter).into());
         }
         Self {
-            waker,
             began,
             polls_left: 512,
         }
@@ -266,20 +263,15 @@ impl Lap {
 
     /// Goes on with the `last` lap or begins another, and sees to it that the waiter is polled again.
     ///
-    /// A waiter that wakes itself is polled dozens of times in each lap. But tokio would never wake one whose
-    /// thread is blocked in another executor. So it leaves that to tokio only once tokio has ended a lap with this
-    /// waker, or while it `is_asleep` in the queue, which will wake it in any case.
-    pub(in crate::sync::wait) fn go(
-        last: Option<Self>,
-        (waker, address): (&Waker, u32),
-        is_asleep: bool,
-    ) -> Self {
-        let is_tokios = last.is_some_and(|it| it.waker == address && it.began != LAPS.get());
-        let mut lap = Self::first(address);
+    /// A waiter that wakes itself is polled dozens of times in each lap. But tokio would never wake one whose thread
+    /// is blocked in another executor, or whose `block_on` returns first. So it leaves that to tokio only while it
+    /// `is_asleep` in the queue, which will wake it in any case.
+    pub(in crate::sync::wait) fn go(last: Option<Self>, waker: &Waker, is_asleep: bool) -> Self {
+        let mut lap = Self::first();
         if let Some(last) = last.filter(|it| it.is_under_way()) {
             lap.polls_left = last.polls_left - 1;
         }
-        match is_asleep || is_tokios {
+        match is_asleep {
             true => wake_after_yield(waker),
             false => waker.wake_by_ref(),
         }
