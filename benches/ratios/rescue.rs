@@ -107,6 +107,6 @@ pub fn print() {
         show(many)
     );
     if let Some(share) = runtime.block_on(watcher_share()) {
-        println!("\nThe watcher takes {:.1}% of a core.", 100.0 * share);
+        println!("\nThe watchdog takes {:.1}% of a core.", 100.0 * share);
     }
 }

@@ -2,8 +2,8 @@
 
 use std::hint::{black_box, spin_loop};
 use std::ops::DerefMut;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use futures::FutureExt;
@@ -76,23 +76,11 @@ fn with_a_forgotten_waiter() -> Arc<Ours> {
     mutex
 }
 
-/// tokio's mutex would hang, so it has no such waiter.
-fn rows_with_a_forgotten_waiter(section: &str, awaits: bool) -> [Row; 2] {
-    let (name, old) = (
-        |age| format!("a waiter forgotten {age}: 64 tasks, {section}"),
-        LazyLock::new(|| {
-            let mutex = with_a_forgotten_waiter();
-            std::thread::sleep(Duration::from_secs(1));
-            mutex
-        }),
-    );
-    let just_now = move |times| count_on(&with_a_forgotten_waiter(), 64, awaits, times);
-    let earlier = move |times| count_on(&old, 64, awaits, times);
-    [
-        Row::new(name("just now"), just_now),
-        Row::new(name("a second ago"), earlier),
-    ]
-    .map(|row| row.against("tokio, with none", None, count::<Tokio>(64, awaits)))
+/// tokio's mutex would hang, so it has no such waiter. Each sample has a new waiter and new tasks.
+fn row_with_a_forgotten_waiter(tasks: u64, section: &str, awaits: bool) -> Row {
+    let name = format!("past a forgotten waiter: {tasks} tasks, {section}");
+    let ours = move |times| count_on(&with_a_forgotten_waiter(), tasks, awaits, times);
+    Row::new(name, ours).against("tokio, with none", None, count::<Tokio>(tasks, awaits))
 }
 
 fn count_at_once<C: Counter>() -> impl Fn(u64) -> Duration {
@@ -193,7 +181,7 @@ pub fn rows() -> Vec<Row> {
                 [Some(bar), None, None, Some(1.1), Some(1.1)]
             ));
         }
-        rows.extend(rows_with_a_forgotten_waiter(section, awaits));
+        rows.extend([2, 64].map(|tasks| row_with_a_forgotten_waiter(tasks, section, awaits)));
     }
     let alone = Row::new(
         "Mutex: 64 tasks, await inside, one worker",

@@ -140,6 +140,11 @@ impl Resource for Names {
     fn available(&self) -> usize {
         self.table.free().min(ENDLESS - 1)
     }
+
+    #[inline]
+    fn has_plenty(&self, names: u64) -> bool {
+        names <= self.table.untouched() as u64
+    }
 }
 
 impl fmt::Debug for Names {

@@ -146,6 +146,13 @@ impl Table {
             .sum()
     }
 
+    /// How many names the last segment has, if nobody has ever held one of them.
+    #[inline]
+    pub(super) fn untouched(&self) -> usize {
+        let last = segment_of(self.capacity.saturating_sub(1));
+        (self.segments[last].get()).map_or(self.len_at(start_of(last)), |_| 0)
+    }
+
     /// `None` only if each name was held or being won at some time during the call.
     #[inline(never)]
     pub(super) fn try_win(&self) -> Option<Grant> {

@@ -259,6 +259,12 @@ impl<T: ?Sized> Resource for RwLock<T> {
         self.raw.available()
     }
 
+    /// With no limit of the user's, there are never so many readers that one could keep out another.
+    #[inline]
+    fn has_plenty(&self, units: u64) -> bool {
+        self.raw.max_readers == raw::MAX_READERS && units < u64::from(raw::MAX_READERS / 2)
+    }
+
     fn keeps_place(&self, demand: usize) -> bool {
         self.raw.keeps_place(demand)
     }

@@ -15,8 +15,6 @@ use crate::trace::Origin;
 
 /// The wakers that there is room for once a change has two, so that a batch of readers seldom needs more.
 const BATCH: usize = 32;
-/// Rule 9. The manual states it.
-const FORGOTTEN_AFTER: Time = 1_000_000;
 
 /// Most changes wake one waiter or none, and have nothing else to do. [`run`](Self::run) takes both
 /// fields, so no other path needs code to drop them.
@@ -83,12 +81,6 @@ impl Host for Effects {
 
     fn now(&self) -> Time {
         watchdog::clock().0
-    }
-
-    /// Under a paused clock laps take no time, so there is nothing to save.
-    fn is_long_ago(&self, time: Time) -> bool {
-        let (now, is_paused) = watchdog::clock();
-        !is_paused && now.saturating_sub(time) >= FORGOTTEN_AFTER
     }
 }
 

@@ -24,6 +24,13 @@ pub(in crate::sync) trait Resource {
     /// It may leave out only units that were held or being won at some time during this call.
     fn available(&self) -> usize;
 
+    /// Whether this many units are available for sure, if that is quicker to find than [`available`](Self::available).
+    /// It need not allow for a holder that excludes everyone.
+    #[inline]
+    fn has_plenty(&self, _units: u64) -> bool {
+        false
+    }
+
     /// Whether a call that tokio's budget turns back takes a place in the queue, though there is enough for it and
     /// for all who wait.
     fn keeps_place(&self, _demand: usize) -> bool {

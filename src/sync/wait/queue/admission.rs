@@ -109,6 +109,10 @@ impl<H: Host> Queue<H> {
         self.reserved <= self.available && (is_in_turn || self.out_of_turn.contains_key(&ticket))
     }
 
+    pub(crate) fn is_asleep(&mut self, ticket: Ticket) -> bool {
+        self.entry(ticket).is_some_and(|entry| entry.is_asleep())
+    }
+
     /// `None` for a waiter that is skipped, or gone.
     pub(super) fn entry(&mut self, ticket: Ticket) -> Option<&mut Entry<H>> {
         (self.waiters.get_mut(ticket)).or_else(|| self.out_of_turn.get_mut(&ticket))

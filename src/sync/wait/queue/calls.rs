@@ -70,7 +70,7 @@ impl<H: Host> Queue<H> {
             true => self.witness(ticket, turn, host),
             false => Verdict::Sleep,
         };
-        if matches!(verdict, Verdict::Lap { .. }) || self.must_yield(ticket, turn, host) {
+        if matches!(verdict, Verdict::Lap { .. }) || self.must_yield(ticket, turn) {
             let state = self.entry(ticket).map(|entry| &entry.state);
             let is_asleep =
                 matches!(state, Some(State::Asleep(it)) if turn.waker == Some(H::identify(it)));

@@ -32,8 +32,6 @@ pub(crate) trait Host {
     fn discard(&mut self, waker: Option<Self::Waker>, origin: Option<Self::Origin>);
     /// Is asked only when a waiter is skipped, or returns.
     fn now(&self) -> Time;
-    /// Whether waiters that were skipped at that time count as forgotten. See rule 9.
-    fn is_long_ago(&self, time: Time) -> bool;
 }
 
 /// What the queue can tell of a waker.

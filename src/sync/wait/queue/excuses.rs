@@ -1,24 +1,25 @@
 //! Rule 9: which calls need not yield before they pass a skipped waiter.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::mem;
 
-use super::entry::{Host, Time, WakerId};
+use super::entry::WakerId;
 use super::tickets::Ticket;
 
 /// Callers that have a new waker for each attempt get by after this many have been dropped.
 const MOST_DROPS: u8 = 16;
-/// The excused wakers are forgotten when there are this many, since most of their tasks will have ended.
+/// A waker that has passed this often is excused. The manual states this, and the last.
+const MOST_PASSES: u8 = 64;
+/// The wakers are forgotten when there are this many, since most of their tasks will have ended.
 const MOST_WAKERS: usize = 4096;
 
 /// Who need not yield. It exists while some waiter is skipped, and each new skip withdraws all excuses.
 #[derive(Clone, Default)]
 pub(super) struct Excuses {
-    last_skip: Time,
     /// For each task, how many of the skipped waiters it polled last.
     owners: BTreeMap<u32, usize>,
-    /// Each is a task and the address of a waker. A new task can get the address of an old one, but not its number.
-    wakers: BTreeSet<(u32, u32)>,
+    /// How often each waker has passed, by its task and address. A new task can get an old one's address, but not its number.
+    passes: BTreeMap<(u32, u32), u8>,
     /// For each type of waker, how many calls were dropped in a lap.
     drops: BTreeMap<u32, u8>,
     /// The last admitted call that was sent on a lap.
@@ -26,11 +27,10 @@ pub(super) struct Excuses {
 }
 
 impl Excuses {
-    pub(super) fn note_skip(&mut self, task: u32, now: Time) {
+    pub(super) fn note_skip(&mut self, task: u32) {
         let mut owners = mem::take(&mut self.owners);
         *owners.entry(task).or_default() += 1;
         *self = Self {
-            last_skip: now,
             owners,
             ..Self::default()
         };
@@ -49,39 +49,40 @@ impl Excuses {
     }
 
     /// For an admitted call that has gone all its laps, and has brought no skipped waiter back.
-    pub(super) fn note_pass(&mut self, task: u32, waker: WakerId, host: &impl Host) {
-        if !self.owners.contains_key(&task) && host.is_long_ago(self.last_skip) {
-            self.excuse(task, waker);
+    pub(super) fn note_pass(&mut self, task: u32, waker: WakerId) {
+        if !self.owners.contains_key(&task) {
+            self.add_passes(task, waker, 1);
         }
     }
 
     /// For a call that gives up.
     pub(super) fn note_drop(&mut self, ticket: Ticket) {
         if let Some((_, task, waker)) = self.yielding.take_if(|it| it.0 == ticket) {
-            self.excuse(task, waker);
+            self.add_passes(task, waker, MOST_PASSES);
             let drops = self.drops.entry(waker.kind).or_default();
             *drops = drops.saturating_add(1);
         }
     }
 
-    fn excuse(&mut self, task: u32, waker: WakerId) {
-        if self.wakers.len() == MOST_WAKERS {
-            self.wakers.clear();
+    fn add_passes(&mut self, task: u32, waker: WakerId, more: u8) {
+        if self.passes.len() == MOST_WAKERS {
+            self.passes.clear();
         }
-        self.wakers.insert(key(task, waker));
+        let passes = self.passes.entry(key(task, waker)).or_default();
+        *passes = passes.saturating_add(more);
     }
 
     pub(super) fn covers(&self, task: u32, waker: WakerId) -> bool {
         // All tasks that are not tokio's have the number 0, and some of them must get by.
         let is_owner = || task != 0 && self.owners.contains_key(&task);
-        self.wakers.contains(&key(task, waker))
+        self.passes.get(&key(task, waker)) >= Some(&MOST_PASSES)
             || (self.drops.get(&waker.kind) >= Some(&MOST_DROPS) && !is_owner())
     }
 
     /// For the explorer.
     #[cfg(all(test, feature = "sim"))]
     pub(super) fn fingerprint(&self, ticket: Ticket) -> u8 {
-        2 * self.wakers.len() as u8 + u8::from(self.yielding.is_some_and(|it| it.0 == ticket))
+        2 * self.passes.len() as u8 + u8::from(self.yielding.is_some_and(|it| it.0 == ticket))
     }
 }
 

@@ -9,10 +9,6 @@ impl<H: Host> Queue<H> {
         self.skipped.contains_key(&ticket)
     }
 
-    pub(crate) fn is_asleep(&mut self, ticket: Ticket) -> bool {
-        self.entry(ticket).is_some_and(|entry| entry.is_asleep())
-    }
-
     /// Of a time it keeps only how the rules would judge it: `now`, and for each witness. Of a waiter's returns
     /// it keeps only whether the next one earns patience.
     pub(crate) fn fingerprint(&mut self, now: Time, bytes: &mut Vec<u8>) {

@@ -44,7 +44,7 @@
 //!    - A call with the same waker was dropped in a lap while it was admitted. `now_or_never` has one waker for
 //!      all tasks, so it fails only once.
 //!    - Sixteen calls were dropped so whose wakers have the same vtable, as those of all tokio tasks do.
-//!    - A call with the same waker has gone all four laps, more than a second after the last skip.
+//!    - Calls with the same waker have gone all four laps 64 times.
 //!
 //! # Barging
 //!

@@ -156,7 +156,7 @@ impl<H: Host> Queue<H> {
                     host.report(origin);
                 }
                 let excuses = self.excuses.get_or_insert_default();
-                excuses.note_skip(H::task(entry.home), at);
+                excuses.note_skip(H::task(entry.home));
                 self.skipped_demand = self.skipped_demand.wrapping_add(entry.demand);
                 self.skipped.insert(ticket, entry);
             }

@@ -3,15 +3,24 @@
 use std::mem;
 
 use super::admission::Queue;
-use super::entry::{Entry, Host, Turn};
+use super::entry::{Call, Entry, Host, Turn};
 use super::tickets::Ticket;
 
 /// With two, a skipped waiter inside nested combinators is at times not reached.
 const YIELD_LAPS: u8 = 4;
 
 impl<H: Host> Queue<H> {
+    /// Whether a new call may have laps to go, and so should not just sleep until it is admitted.
+    #[inline]
+    pub(crate) fn will_yield(&self, call: &Call<H>) -> bool {
+        let (Some(excuses), Some(waker)) = (&self.excuses, &call.waker) else {
+            return false;
+        };
+        !excuses.covers(H::task(call.home), H::identify(waker))
+    }
+
     /// Says whether the waiter must go a lap. It goes them as soon as it can, so mostly while others hold the resource.
-    pub(super) fn must_yield(&mut self, ticket: Ticket, mut turn: Turn<H::Home>, host: &H) -> bool {
+    pub(super) fn must_yield(&mut self, ticket: Ticket, mut turn: Turn<H::Home>) -> bool {
         let (task, skips) = (H::task(turn.home), self.skips);
         let Some(waker) = turn.waker.filter(|_| self.would_pass_skipped(ticket)) else {
             return false;
@@ -37,7 +46,7 @@ impl<H: Host> Queue<H> {
         );
         match self.excuses.as_mut().filter(|_| is_admitted) {
             Some(excuses) if yields => excuses.note_lap(ticket, task, waker),
-            Some(excuses) => excuses.note_pass(task, waker, host),
+            Some(excuses) => excuses.note_pass(task, waker),
             None => {}
         }
         yields

@@ -111,13 +111,13 @@ impl Shared {
         self.budget.end_turn_of(call.home.task);
         state.read(Some(available));
         let is_admitted = state.queue.has_room_for(call.demand, call.home);
+        let must_yield = state.queue.will_yield(&call);
         let unused = call.waker.take_if(|_| is_admitted);
         state.join(ticket, call, &mut effects);
-        let polls_again = is_admitted || state.queue.skipped_len() > 0;
         self.leave(combiner, Some(available), &mut effects);
         self.run(&mut effects);
         drop(unused);
-        polls_again
+        is_admitted || must_yield
     }
 
     #[cold]
@@ -137,17 +137,19 @@ impl Shared {
         self.run(&mut effects);
     }
 
-    /// A waiter that turns out to be admitted is woken at once. If it `was_woken_in_vain`, that ends barging.
+    /// A waiter that turns out to be admitted is woken at once. One that the queue has woken in vain ends
+    /// barging, unless it `has_gone_laps` since.
     #[cold]
     pub(in crate::sync::wait) fn sleep_again(
         self: &Arc<Self>,
         ticket: Ticket,
         call: Call<Effects>,
-        was_woken_in_vain: bool,
+        has_gone_laps: bool,
         available: Available<'_>,
     ) {
         self.change(Some(available), move |state, shared, effects| {
             let waiters = state.queue.len();
+            let was_woken_in_vain = !has_gone_laps && !state.queue.is_asleep(ticket);
             match state.sleep_again(ticket, call, effects) {
                 Some(waker) => effects.wake(waker),
                 None if was_woken_in_vain => {

@@ -107,7 +107,7 @@ impl Shared {
     }
 
     /// Whether a new call must queue for sure: a waiter lacks its units, and nobody may barge.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_crowded(&self) -> bool {
         self.state.glance().is_some_and(|it| it >= UNIT) && !self.budget.is_convoy()
     }

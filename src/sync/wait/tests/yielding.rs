@@ -4,7 +4,7 @@ use std::task::{Context, Waker};
 
 use futures::FutureExt;
 
-use super::{checks_to_finish, for_each_lock, pass_time};
+use super::{checks_to_finish, for_each_lock};
 use crate::sync::support::locks::Take;
 use crate::sync::support::{Task, finish};
 use crate::sync::wait::watchdog::ACTS_AS;
@@ -81,44 +81,44 @@ fn sixteen_dropped_calls_excuse_their_type_of_waker_in_other_tasks_than_the_owne
     });
 }
 
+/// How many calls in a row yield, out of 100.
+fn calls_that_yield(take: Take, waker: &Waker) -> usize {
+    (0..100).take_while(|_| laps(take, waker) == 4).count()
+}
+
 #[test]
-fn each_waker_yields_only_once_to_a_waiter_that_was_skipped_a_second_ago_but_for_its_owner() {
+fn each_waker_is_excused_after_it_has_passed_64_times_but_for_the_owners() {
     for_each_lock(|take| {
-        let (_skipped, [waker, another]) = (skip_one(take), [(); 2].map(|()| new_waker()));
-        let twice = |waker| [(); 2].map(|()| laps(take, waker));
-        pass_time(990_000);
-        assert_eq!(twice(&waker), [4, 4]);
-        pass_time(10_000);
-        assert_eq!([twice(&waker), twice(&another)], [[4, 0], [4, 0]]);
+        let (wakers, _skipped) = ([(); 2].map(|()| new_waker()), skip_one(take));
+        for waker in &wakers {
+            assert_eq!((calls_that_yield(take, waker), laps(take, waker)), (64, 0));
+        }
         ACTS_AS.set(OWNER);
-        assert_eq!(twice(&waker), [4, 4]);
+        assert_eq!(calls_that_yield(take, &wakers[0]), 100);
     });
 }
 
 #[test]
 fn new_skip_withdraws_every_excuse() {
     for_each_lock(|take| {
-        let (_skipped, waker) = (skip_one(take), new_waker());
-        pass_time(1_000_000);
-        assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 0]);
-        let _skipped = skip_one(take);
-        assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 4]);
+        let (waker, _first) = (new_waker(), skip_one(take));
+        assert_eq!(calls_that_yield(take, &waker), 64);
+        let _second = skip_one(take);
+        assert_eq!(calls_that_yield(take, &waker), 64);
     });
 }
 
 #[test]
 fn task_is_no_owner_once_its_skipped_waiters_have_gone() {
     for_each_lock(|take| {
-        let (first, second, waker) = (skip_one(take), skip_one(take), new_waker());
-        ACTS_AS.set(OTHER);
+        let (waker, first, second) = (new_waker(), skip_one(take), skip_one(take));
         let (held, _stays) = (finish(take()), Task::asleep(take()));
         drop(held);
         checks_to_finish(&mut Task::asleep(take()));
-        pass_time(1_000_000);
         ACTS_AS.set(OWNER);
         drop(first);
-        assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 4]);
+        assert_eq!(calls_that_yield(take, &waker), 100);
         drop(second);
-        assert_eq!([(); 2].map(|()| laps(take, &waker)), [4, 0]);
+        assert_eq!(calls_that_yield(take, &waker), 64);
     });
 }

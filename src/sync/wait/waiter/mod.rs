@@ -71,13 +71,19 @@ impl<H: Handle> Waiter<H> {
         let Some(handle) = &self.handle else {
             return Poll::Pending;
         };
-        let is_unhindered = self.ticket.is_none() && handle.queue().is_empty();
+        let is_new = self.ticket.is_none();
+        let mut is_unhindered = is_new && handle.queue().is_empty();
         if !is_unhindered {
             seldom();
-            // A newcomer that must queue for sure needs no budget.
-            let is_crowded = || handle.queue().shared().is_some_and(|it| it.is_crowded());
-            if self.ticket.is_none() && is_crowded() && handle.demand() > 0 && !self.join(cx) {
-                return Poll::Pending;
+            if let Some(shared) = handle.queue().shared().filter(|_| is_new) {
+                // This is common while tokio's budget keeps turning calls back, each of which has a place.
+                let units = shared.demanded().saturating_add(handle.demand() as u64);
+                is_unhindered = handle.has_plenty(units) && shared.is_content();
+                // A newcomer that must queue for sure needs no budget.
+                let must_queue = !is_unhindered && shared.is_crowded() && handle.demand() > 0;
+                if must_queue && !self.join(cx) {
+                    return Poll::Pending;
+                }
             }
         }
         let Some(unit) = budget::try_reserve() else {
@@ -132,7 +138,7 @@ impl<H: Handle> Waiter<H> {
         self.poll_as(self.handle.as_ref().is_some_and(is_new), cx, acquire, hold)
     }
 
-    /// A call `is_unhindered` if it is new, and nobody waits.
+    /// A call `is_unhindered` if it is new, and nobody waits or there is plenty for all.
     #[inline(always)]
     fn poll_as<G, O>(
         &mut self,
@@ -267,7 +273,7 @@ impl<H: Handle> Waiter<H> {
         self.laps.follow(verdict, cx.waker());
         if !matches!(verdict, Verdict::Lap { .. }) {
             let call = self.call(cx, handle.demand());
-            shared.sleep_again(ticket.get(), call, !was_lapping, &|| handle.available());
+            shared.sleep_again(ticket.get(), call, was_lapping, &|| handle.available());
         }
     }
 
@@ -307,10 +313,8 @@ impl<H: Handle> Waiter<H> {
         if shared.budget.is_turn_of(|| Home::here().task) {
             // In a channel, a unit is left for the sender that is awake.
             let may_barge = !handle.kind().is_channel() || handle.available() > demand;
-            if let Some(grant) = may_barge
-                .then(|| shared.budget.spend(|| acquire(handle)))
-                .flatten()
-            {
+            let barged = may_barge.then(|| shared.budget.spend(|| acquire(handle)));
+            if let Some(grant) = barged.flatten() {
                 return Some(grant);
             }
         } else if shared.budget.is_strict() {

@@ -50,10 +50,6 @@ impl Host for Effects {
     fn now(&self) -> Time {
         self.now
     }
-
-    fn is_long_ago(&self, _: Time) -> bool {
-        false
-    }
 }
 
 #[derive(Clone)]
