@@ -260,14 +260,13 @@ on_both! {
 fn notification_stays_with_a_task_whose_worker_is_in_a_long_poll() {
     runtime(2).block_on(async {
         let notify = Arc::new(async_tas::sync::Notify::new());
-        let wait = async || {
-            (
-                tokio::spawn(notify.clone().notified_owned()),
-                sleep(ms(10)).await,
-            )
-                .0
-        };
-        let (first, second, theirs) = (wait().await, wait().await, notify.clone());
+        let (first, theirs) = (
+            tokio::spawn(notify.clone().notified_owned()),
+            notify.clone(),
+        );
+        sleep(ms(10)).await;
+        let second = tokio::spawn(notify.notified_owned());
+        sleep(ms(10)).await;
         tokio::spawn(async move { (theirs.notify_one(), std::thread::sleep(ms(100))) });
         timeout(BLOCKED, first).await.unwrap().unwrap();
         assert!(!second.is_finished());

@@ -71,10 +71,8 @@ fn pop_and_count_past_a_frozen_producer_do_not_search_what_was_popped_before() {
         for item in 1..300_000 {
             queue.push(item);
             // SAFETY: this thread is the only one.
-            assert_eq!(
-                unsafe { (queue.ended_pushes(), queue.pop()) },
-                (item as u64, Some(item))
-            );
+            let found = unsafe { (queue.ended_pushes(), queue.pop()) };
+            assert_eq!(found, (item as u64, Some(item)));
         }
         fill(frozen, 0);
     });

@@ -127,9 +127,10 @@ impl Listener {
                 call.waker.into_iter().for_each(|waker| effects.wake(waker));
                 return false;
             }
+            let must_yield = state.queue.will_yield(&call);
             enter(state, call, effects);
             shared.notifications.balance(state);
-            state.queue.len() as u64 <= state.queue.available || state.queue.skipped_len() > 0
+            state.queue.len() as u64 <= state.queue.available || must_yield
         });
         polls_again == Some(true)
     }

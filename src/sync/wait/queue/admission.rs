@@ -94,11 +94,6 @@ impl<H: Host> Queue<H> {
     }
 
     #[inline]
-    pub(crate) fn skipped_len(&self) -> usize {
-        self.skipped.len()
-    }
-
-    #[inline]
     pub(crate) fn has_admitted(&self) -> bool {
         self.reserved > 0
     }

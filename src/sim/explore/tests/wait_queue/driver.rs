@@ -165,7 +165,7 @@ impl Driver {
 
     pub(super) fn release(&mut self, available: u8) {
         let short_cut = |queue: &mut Queue<Effects>, effects: &mut Effects| {
-            Some(effects.wake(queue.admit_flowing()?))
+            queue.admit_flowing().map(|task| effects.wake(task))
         };
         self.compare(available, short_cut, |_, _| ());
     }

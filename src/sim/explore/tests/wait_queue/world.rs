@@ -274,7 +274,7 @@ impl World {
             false => self.acquire(i)?,
         }
         self.deliver(LOCAL);
-        match in_combinator || self.driver.queue.skipped_len() > 0 {
+        match in_combinator || self.driver.queue.will_yield(&call(task, demand)) {
             true => self.poll_task(task, true),
             false => Ok(()),
         }
