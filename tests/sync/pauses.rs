@@ -9,9 +9,11 @@ use futures::future::{ready, select};
 use futures::{FutureExt, StreamExt, stream};
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
+use tokio::task::coop::{consume_budget, has_budget_remaining};
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::support::locks::{erase, leak, read_from_two_threads};
 use crate::support::{BLOCKED, Task, current_thread, effort, rng, runtime, within_a_minute};
 
 const fn ms(millis: u64) -> Duration {
@@ -252,6 +254,29 @@ on_both! {
                 timeout(BLOCKED, all(&shared.2)).await.expect("some never wake");
             });
         }
+    }
+}
+
+/// The lock is reader-biased, where the system allows that, and the read finds its task's budget spent.
+#[test]
+fn read_of_a_stream_keeps_its_place_before_a_write_whose_result_carries_the_guard() {
+    let lock = leak(async_tas::RwLock::new(()));
+    for _ in 0..10 {
+        read_from_two_threads(lock);
+        let job = move |writes: bool| async move {
+            while has_budget_remaining() {
+                consume_budget().await;
+            }
+            match writes {
+                true => erase(lock.write().await),
+                false => erase(lock.read().await),
+            }
+        };
+        let results = stream::iter([false, true]).map(job).buffered(2).count();
+        let end =
+            current_thread(true).block_on(async { tokio::spawn(timeout(BLOCKED, results)).await });
+        assert_eq!(end.unwrap(), Ok(2));
+        std::thread::sleep(ms(10));
     }
 }
 

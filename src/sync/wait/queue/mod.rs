@@ -10,7 +10,8 @@
 //!    is available for it and for all older waiters together. So a small demand waits behind a large one.
 //!    Admitted waiters acquire in the order in which they are polled.
 //! 2. A new call acquires at once only if that leaves enough for all waiters, skipped ones too. Otherwise it
-//!    joins the queue. So does a call in a task that has used up tokio's budget.
+//!    joins the queue. So does a call in a task that has used up tokio's budget, except a read of a reader-biased
+//!    `RwLock` that has the task's own waker.
 //! 3. `notify_last`, and a `SingleFlight` call that is cancelled, make a *LIFO grant*: it admits the newest waiter.
 //!
 //! # Skipping

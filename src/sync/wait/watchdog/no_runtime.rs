@@ -53,6 +53,10 @@ impl Runtime {
     }
 }
 
+pub(in crate::sync::wait) fn is_a_tasks_waker(_: &Waker) -> bool {
+    false
+}
+
 pub(super) async fn go_a_lap() {}
 
 /// A lap is one wake-up of oneself.

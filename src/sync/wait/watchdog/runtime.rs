@@ -4,10 +4,12 @@
 //! kept until the worker's thread ends, and that of a current-thread runtime while a queue has waiters.
 
 use std::cell::{Cell, RefCell};
+use std::future::poll_fn;
 use std::hash::{Hash, Hasher};
 use std::pin::pin;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, RwLock};
-use std::task::{Context, Wake, Waker};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::{Duration, Instant};
 
 use tokio::runtime::{Handle, RuntimeFlavor, RuntimeMetrics};
@@ -201,6 +203,22 @@ impl Runtime {
         let sleep = async move { tokio::time::timeout(time, is_dropped).await.is_err() };
         (SleepGuard(guard), sleep)
     }
+}
+
+/// Whether this is known to be a tokio task's own waker, and not a combinator's. Those share a vtable, which each
+/// thread that wants to know may spawn one task to find.
+pub(in crate::sync::wait) fn is_a_tasks_waker(waker: &Waker) -> bool {
+    static VTABLE: AtomicUsize = AtomicUsize::new(0);
+    thread_local!(static HAS_ASKED: Cell<bool> = const { Cell::new(false) });
+    let address = |waker: &Waker| std::ptr::from_ref(waker.vtable()).addr();
+    if VTABLE.load(Relaxed) == 0 && tokio::task::try_id().is_some() && !HAS_ASKED.replace(true) {
+        let find = poll_fn(move |cx| {
+            VTABLE.store(address(cx.waker()), Relaxed);
+            Poll::Ready(())
+        });
+        let _task = Handle::try_current().map(|runtime| runtime.spawn(find));
+    }
+    VTABLE.load(Relaxed) == address(waker)
 }
 
 pub(super) async fn go_a_lap() {
