@@ -13,7 +13,7 @@ use super::report::report;
 use super::watchdog::{self, Chore, Home, Scope, Watched};
 use crate::trace::Origin;
 
-/// The wakers that there is room for once a change has two, so that a batch of readers seldom needs more.
+/// The room that is made for a batch of wakers, which readers seldom exceed.
 const BATCH: usize = 32;
 
 /// Most changes wake one waiter or none, and have nothing else to do. [`run`](Self::run) takes both
@@ -85,6 +85,15 @@ impl Host for Effects {
 }
 
 impl Effects {
+    /// With any wake-up that the watchdog has been told of already.
+    pub(super) fn announced(waker: Option<Waker>) -> Self {
+        Self {
+            is_announced: waker.is_some(),
+            first: ManuallyDrop::new(waker),
+            ..Self::default()
+        }
+    }
+
     #[cold]
     fn more(&mut self) -> &mut More {
         self.more.get_or_insert_default()
@@ -98,13 +107,15 @@ impl Effects {
     }
 
     fn wake_too(&mut self, waker: Waker) {
-        match self.more.as_mut().filter(|more| !more.to_wake.is_empty()) {
-            Some(more) => more.to_wake.push(waker),
-            None => {
-                self.more().to_wake.reserve(BATCH);
-                self.more().to_wake.push(waker);
-            }
-        }
+        self.more().to_wake.push(waker);
+    }
+
+    /// For a change that has a wake-up already.
+    #[inline(always)]
+    pub(super) fn wake_all(&mut self, wakers: impl Iterator<Item = Waker>) {
+        let to_wake = &mut self.more().to_wake;
+        to_wake.reserve(BATCH);
+        wakers.for_each(|waker| to_wake.push(waker));
     }
 
     pub(super) fn add_chores(&mut self, mut chores: Vec<Chore>) {

@@ -41,8 +41,28 @@ impl Shared {
         state.announce_wake_up();
         match self.leave_flowing(combiner) {
             Ok(()) => self.deliver(waker),
-            Err(combiner) => self.end_in_full(combiner, Some(waker), Some(&available)),
+            Err(combiner) => self.admit_more(combiner, waker, &available),
         }
+    }
+
+    /// For a release that may be enough for more waiters than the one whose wake-up it has `announced`.
+    #[inline(never)]
+    fn admit_more(
+        self: &Arc<Self>,
+        mut combiner: Combiner<'_>,
+        announced: Waker,
+        available: Available<'_>,
+    ) {
+        let (queue, mut effects) = (
+            &mut combiner.state().queue,
+            Effects::announced(Some(announced)),
+        );
+        if let Some(second) = queue.admit_flowing() {
+            let rest = std::iter::from_fn(|| queue.admit_flowing());
+            effects.wake_all(std::iter::once(second).chain(rest));
+        }
+        self.serve(combiner, Some(available), &mut effects, |_, _, _| ());
+        self.run(&mut effects);
     }
 
     #[cold]

@@ -20,7 +20,7 @@ use std::time::Duration;
 use super::effects::Effects;
 #[cfg(feature = "tokio")]
 use super::notifications::Notifications;
-use super::queue::{Budget, Call, Host, Ticket};
+use super::queue::{Budget, Call, Ticket};
 use super::state::{Available, ENDLESS, ResourceKind, State};
 use super::watchdog::{Check, Home, Watched};
 use crate::memory::combining::{self, Backoff, Combined};
@@ -169,9 +169,7 @@ impl Shared {
         announced: Option<Waker>,
         available: Option<Available<'_>>,
     ) {
-        let mut effects = Effects::default();
-        effects.is_announced = announced.is_some();
-        announced.into_iter().for_each(|waker| effects.wake(waker));
+        let mut effects = Effects::announced(announced);
         self.serve(combiner, available, &mut effects, |_, _, _| ());
         self.run(&mut effects);
     }

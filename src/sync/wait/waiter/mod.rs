@@ -76,12 +76,12 @@ impl<H: Handle> Waiter<H> {
         if !is_unhindered {
             seldom();
             if let Some(shared) = handle.queue().shared().filter(|_| is_new) {
-                // This is common while tokio's budget keeps turning calls back, each of which has a place.
-                let units = shared.demanded().saturating_add(handle.demand() as u64);
-                is_unhindered = handle.has_plenty(units) && shared.is_content();
-                // A newcomer that must queue for sure needs no budget.
-                let must_queue = !is_unhindered && shared.is_crowded() && handle.demand() > 0;
-                if must_queue && !self.join(cx) {
+                if !shared.is_crowded() {
+                    // This is common while tokio's budget keeps turning calls back, each of which has a place.
+                    let units = shared.demanded().saturating_add(handle.demand() as u64);
+                    is_unhindered = handle.has_plenty(units) && shared.is_content();
+                } else if handle.demand() > 0 && !self.join(cx) {
+                    // A newcomer that must queue for sure needs no budget.
                     return Poll::Pending;
                 }
             }
