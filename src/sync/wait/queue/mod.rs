@@ -11,7 +11,7 @@
 //!    Admitted waiters acquire in the order in which they are polled.
 //! 2. A new call acquires at once only if that leaves enough for all waiters, skipped ones too. Otherwise it
 //!    joins the queue. So does a call in a task that has used up tokio's budget, except a read of a reader-biased
-//!    `RwLock` that has the task's own waker.
+//!    `RwLock` that is no job of a stream in a spawned task.
 //! 3. `notify_last`, and a `SingleFlight` call that is cancelled, make a *LIFO grant*: it admits the newest waiter.
 //!
 //! # Skipping

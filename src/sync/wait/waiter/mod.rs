@@ -11,7 +11,7 @@ use super::laps::Laps;
 use super::queue::{Call, Host, Ticket, Verdict};
 use super::resource::{Handle, Resource};
 use super::shared::{Combiner, FIRST_TICKET, Shared, can_spare};
-use super::watchdog::{Home, is_a_tasks_waker};
+use super::watchdog::{Home, is_a_jobs_waker};
 use crate::budget;
 use crate::hint::seldom;
 use crate::trace::Site;
@@ -107,7 +107,7 @@ impl<H: Handle> Waiter<H> {
             if can_spare(demand, available(), queue.demanded()) {
                 // A job of an ordered stream must have its place. If a later job passed it, and kept the guard in its
                 // result, the stream would hang.
-                if !handle.keeps_place(demand) && is_a_tasks_waker(cx.waker()) {
+                if !handle.keeps_place(demand) && !is_a_jobs_waker(cx.waker()) {
                     return true;
                 } else if queue.try_mark(demand) {
                     self.ticket = NonZeroU64::new(FIRST_TICKET);

@@ -34,7 +34,7 @@ pub(super) use home::{Blocking, Home, Scope};
 pub(crate) use policy::INTERVAL;
 #[cfg(all(test, feature = "sim"))]
 pub(crate) use policy::{Evidence, Limits, Next, Policy, Source};
-pub(super) use runtime::{Lap, is_a_tasks_waker};
+pub(super) use runtime::{Lap, is_a_jobs_waker};
 pub(super) use timer::{Check, Chore, Watched, clock};
 #[cfg(all(test, not(async_tas_loom)))]
 pub(super) use {home::ACTS_AS, timer::by_hand};

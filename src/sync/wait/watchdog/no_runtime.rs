@@ -53,7 +53,7 @@ impl Runtime {
     }
 }
 
-pub(in crate::sync::wait) fn is_a_tasks_waker(_: &Waker) -> bool {
+pub(in crate::sync::wait) fn is_a_jobs_waker(_: &Waker) -> bool {
     false
 }
 

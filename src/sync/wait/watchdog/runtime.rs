@@ -205,20 +205,21 @@ impl Runtime {
     }
 }
 
-/// Whether this is known to be a tokio task's own waker, and not a combinator's. Those share a vtable, which each
-/// thread that wants to know may spawn one task to find.
-pub(in crate::sync::wait) fn is_a_tasks_waker(waker: &Waker) -> bool {
+/// Whether this may be a combinator's waker inside a tokio task, and not the task's own. All tasks' wakers share
+/// a vtable, which each thread that wants to know may spawn one task to find. That of a `block_on` cannot be found.
+pub(in crate::sync::wait) fn is_a_jobs_waker(waker: &Waker) -> bool {
     static VTABLE: AtomicUsize = AtomicUsize::new(0);
     thread_local!(static HAS_ASKED: Cell<bool> = const { Cell::new(false) });
     let address = |waker: &Waker| std::ptr::from_ref(waker.vtable()).addr();
-    if VTABLE.load(Relaxed) == 0 && tokio::task::try_id().is_some() && !HAS_ASKED.replace(true) {
+    let is_in_a_task = tokio::task::try_id().is_some();
+    if is_in_a_task && VTABLE.load(Relaxed) == 0 && !HAS_ASKED.replace(true) {
         let find = poll_fn(move |cx| {
             VTABLE.store(address(cx.waker()), Relaxed);
             Poll::Ready(())
         });
         let _task = Handle::try_current().map(|runtime| runtime.spawn(find));
     }
-    VTABLE.load(Relaxed) == address(waker)
+    is_in_a_task && VTABLE.load(Relaxed) != address(waker)
 }
 
 pub(super) async fn go_a_lap() {
