@@ -117,13 +117,14 @@ impl<H: Host> Queue<H> {
     /// available units that would change anything, of which it must tell the queue, or 0 if none would.
     #[inline(always)]
     pub(crate) fn admit(&mut self, host: &mut H) -> u64 {
-        if self.reserved > self.available || self.lifo_grants > 0 {
+        let passes_singly = self.passes_singly();
+        if self.reserved > self.available || self.lifo_grants > 0 || passes_singly {
             self.adjust_the_back(host);
         }
         while self.next_demand > 0 {
             let needed = self.reserved + self.next_demand;
             let is_held_back = self.lifo_grants > 0
-                || ((self.admits_singly || self.is_stale) && self.reserved > 0);
+                || ((self.admits_singly || self.is_stale || passes_singly) && self.reserved > 0);
             if needed > self.available || is_held_back {
                 return self.wanted(needed);
             }
@@ -135,6 +136,22 @@ impl<H: Host> Queue<H> {
         }
         self.least_demand = u64::MAX;
         0
+    }
+
+    /// Rule 8: whether waiters are passing a skipped one that demands several units.
+    ///
+    /// Suppose that a stream's second job acquired before its first, and that the skipped waiter then returned. It would
+    /// wait for the second job's guard, the stream would keep that until the first job is done, and the first would
+    /// wait behind the waiter.
+    #[inline(always)]
+    fn passes_singly(&self) -> bool {
+        self.skipped_demand > self.skipped.len() as u64 && self.demanded > self.available
+    }
+
+    fn has_admitted_two_in_turn(&mut self) -> bool {
+        let first = self.waiters.first_from(0).map(|(ticket, _)| ticket);
+        let second = first.and_then(|first| self.waiters.first_from(first + 1));
+        second.is_some_and(|(ticket, _)| ticket < self.frontier)
     }
 
     /// The next waiter has `needed` more. But enough for a smaller demand further back is a reason to probe it.
@@ -153,10 +170,12 @@ impl<H: Host> Queue<H> {
         (self.frontier, self.next_demand) = next.map_or((from, 0), |(at, it)| (at, it.demand));
     }
 
-    /// Takes the newest admissions back while too much is reserved, and then makes the LIFO grants.
+    /// Takes the newest admissions back while too much is reserved or too many are admitted, and then makes the LIFO grants.
     #[cold]
     fn adjust_the_back(&mut self, host: &mut H) {
-        while self.reserved > self.available {
+        while self.reserved > self.available
+            || (self.passes_singly() && self.has_admitted_two_in_turn())
+        {
             if let Some((ticket, entry)) = self.waiters.last_before(self.frontier) {
                 self.reserved -= entry.demand;
                 (self.frontier, self.next_demand) = (ticket, entry.demand);

@@ -40,6 +40,7 @@
 //! 8. Any call, new or waiting or a witness, goes four laps before it acquires ahead of a skipped waiter, and starts
 //!    again after each new skip. If one combinator holds both futures, it polls the skipped one meanwhile, which
 //!    thus returns. A `try_*`, a blocking call, and a call that leaves enough for all skipped waiters go no laps.
+//!    Past a skipped waiter that demands several units, waiters are admitted one at a time, and so acquire in order.
 //! 9. Until the next skip, some calls are *excused* from those laps. The last two cases never cover a task that
 //!    has a skipped waiter of its own.
 //!    - A call with the same waker was dropped in a lap while it was admitted. `now_or_never` has one waker for

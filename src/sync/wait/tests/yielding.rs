@@ -4,7 +4,7 @@ use std::task::{Context, Waker};
 
 use futures::FutureExt;
 
-use super::{checks_to_finish, for_each_lock};
+use super::{checks_to_finish, for_each_lock, for_each_shared_lock};
 use crate::sync::support::locks::Take;
 use crate::sync::support::{Task, finish};
 use crate::sync::wait::watchdog::ACTS_AS;
@@ -120,5 +120,16 @@ fn task_is_no_owner_once_its_skipped_waiters_have_gone() {
         assert_eq!(calls_that_yield(take, &waker), 100);
         drop(second);
         assert_eq!(calls_that_yield(take, &waker), 64);
+    });
+}
+
+#[test]
+fn readers_pass_a_skipped_writer_in_order() {
+    for_each_shared_lock(|small, large| {
+        let _skipped = skip_one(large);
+        let (mut first, mut second) = (Task::new(small()), Task::new(small()));
+        assert!(first.poll().is_none() && second.run().is_none());
+        let _held = first.run().unwrap();
+        assert!(second.is_woken() && second.poll().is_some());
     });
 }
