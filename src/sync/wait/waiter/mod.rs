@@ -88,7 +88,7 @@ impl<H: Handle> Waiter<H> {
         }
         let Some(unit) = budget::try_reserve() else {
             if self.keep_place(cx) {
-                budget::wake_after_yield(cx);
+                wake_for_new_budget(cx);
             }
             return Poll::Pending;
         };
@@ -372,6 +372,16 @@ impl<H: Handle> Waiter<H> {
                 },
             );
         }
+    }
+}
+
+/// tokio keeps the wake-ups of futures that have yielded in a list of the worker's. A job's task can be stolen
+/// meanwhile, and if that worker is then descheduled, the job looks parked to the others of its stream.
+#[cold]
+fn wake_for_new_budget(cx: &mut Context<'_>) {
+    match Home::here().is_worker() && is_a_jobs_waker(cx.waker()) {
+        true => cx.waker().wake_by_ref(),
+        false => budget::wake_after_yield(cx),
     }
 }
 

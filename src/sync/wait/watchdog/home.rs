@@ -56,7 +56,7 @@ impl Home {
         self.thread & !FLAGS
     }
 
-    pub(super) fn is_worker(self) -> bool {
+    pub(in crate::sync::wait) fn is_worker(self) -> bool {
         self.thread & WORKER != 0
     }
 
