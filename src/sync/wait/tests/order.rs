@@ -161,7 +161,7 @@ fn panic_in_a_waker_that_a_claim_wakes_leaks_no_permit() {
     assert!(check() && check() && live.poll().is_none() && live.poll().is_none());
     let mut unlucky = semaphore.acquire();
     sleep_with_bad_waker(&mut unlucky);
-    assert!(catch_unwind(AssertUnwindSafe(|| live.poll())).is_err());
+    assert!(catch_unwind(AssertUnwindSafe(|| live.run())).is_err());
     assert_eq!(semaphore.available_permits(), 2);
 }
 
