@@ -28,19 +28,19 @@ impl Observation {
         now: Time,
         (is_notification, waiters): (bool, Threads),
     ) -> Evidence<Scope> {
-        let evidence = |witnesses, skipped, silence| Evidence {
+        let evidence = |witnesses: Scope, skipped, silence| Evidence {
             witnesses,
             skipped,
             silence,
-            needs_witness: matches!(witnesses, Scope::Task(_)),
+            needs_witness: witnesses.is_at_most_one_task(),
         };
-        let thread = Scope::Thread(head.thread());
+        let thread = Scope::thread_of(head);
         let is_one_thread = waiters.are_all(head.thread());
         let may_move_early = is_one_thread || waiters.are_all_workers();
         if is_notification && (now >= since + NOTIFICATION_SILENCE || !may_move_early) {
-            return evidence(Scope::All, Scope::All, NOTIFICATION_SILENCE);
+            return evidence(Scope::ALL, Scope::ALL, NOTIFICATION_SILENCE);
         } else if !head.is_worker() {
-            let scope = if is_notification { thread } else { Scope::All };
+            let scope = if is_notification { thread } else { Scope::ALL };
             return evidence(scope, scope, 0);
         }
         self.0
@@ -55,9 +55,9 @@ impl Observation {
         });
         match has_moved_on {
             None if is_notification && !is_one_thread => evidence(Scope::NOBODY, Scope::NOBODY, 0),
-            None => evidence(Scope::Task(head.task), Scope::Task(head.task), 0),
-            Some(began) if is_notification => evidence(Scope::All, thread, now - began),
-            Some(_) => evidence(Scope::All, Scope::All, 0),
+            None => evidence(Scope::task_of(head), Scope::task_of(head), 0),
+            Some(began) if is_notification => evidence(Scope::ALL, thread, now - began),
+            Some(_) => evidence(Scope::ALL, Scope::ALL, 0),
         }
     }
 }

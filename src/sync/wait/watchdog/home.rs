@@ -102,23 +102,48 @@ impl Drop for Blocking {
     }
 }
 
-/// A set of homes.
+/// A set of homes: those with this thread and this task, either of which may be [`ANY`].
+///
+/// As an enum it would have unset bytes, which the optimizer branches on and valgrind then reports.
 #[derive(Clone, Copy)]
-pub(in crate::sync::wait) enum Scope {
-    Task(u32),
-    Thread(u32),
-    All,
+pub(in crate::sync::wait) struct Scope {
+    thread: u32,
+    task: u32,
 }
 
+const ANY: u32 = u32::MAX;
+
 impl Scope {
-    pub(super) const NOBODY: Self = Self::Task(0);
+    pub(super) const ALL: Self = Self {
+        thread: ANY,
+        task: ANY,
+    };
+    /// No thread's number has a flag in it.
+    pub(super) const NOBODY: Self = Self {
+        thread: FLAGS,
+        task: 0,
+    };
+
+    pub(super) fn thread_of(home: Home) -> Self {
+        Self {
+            thread: home.thread(),
+            task: ANY,
+        }
+    }
+
+    pub(super) fn task_of(home: Home) -> Self {
+        match home.task {
+            0 => Self::NOBODY,
+            task => Self { thread: ANY, task },
+        }
+    }
+
+    pub(super) fn is_at_most_one_task(self) -> bool {
+        self.task != ANY
+    }
 
     pub(in crate::sync::wait) fn covers(self, home: Home) -> bool {
-        match self {
-            Self::Task(task) => task == home.task && task != 0,
-            Self::Thread(thread) => thread == home.thread(),
-            Self::All => true,
-        }
+        [ANY, home.thread()].contains(&self.thread) && [ANY, home.task].contains(&self.task)
     }
 }
 

@@ -154,7 +154,7 @@ impl Schedule {
         queue: &mut Queue<H>,
         waiters: Threads,
     ) -> Option<(Runtime, Time)> {
-        let (head, sleeper) = (queue.head_home()?, queue.first_sleeper(Scope::All));
+        let (head, sleeper) = (queue.head_home()?, queue.first_sleeper(Scope::ALL));
         // With no witness to wake, the task only gives the head's own task time to run.
         (sleeper.is_some() || head.is_tokio_task()).then_some(())?;
         let threads = [head.thread(), sleeper.unwrap_or(head).thread()];

@@ -236,7 +236,7 @@ impl Watchdog {
                     .evidence((head, since), now, (needs.is_notification, waiters))
             };
             self.policy
-                .check(queue, (source, limits), evidence, (Scope::All, host))
+                .check(queue, (source, limits), evidence, (Scope::ALL, host))
         };
         let (mut next, mut target) = (run(queue, source), None);
         if let Next::Hop(_) = next {
